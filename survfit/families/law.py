@@ -1,0 +1,114 @@
+"""The standard error law of a family, and the layout of its derivatives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from survfit.utils.types import Array
+
+#: A value, its k first derivatives, then its second derivatives in the order of `PAIRS[k]`.
+Terms: TypeAlias = list[Any]
+PAIRS = {k: [(i, j) for i in range(k) for j in range(i, k)] for k in (1, 2, 3)}
+
+
+def pick(values: Any, mask: Array) -> Any:
+    """Return the elements of `values` under `mask`, leaving a single number as it is."""
+    if values is None or np.size(values) == 1:
+        return None if values is None else np.reshape(values, 1)
+    return np.broadcast_to(values, mask.shape)[mask]
+
+
+def add_where(
+    total: Terms, weight: Array, function: Callable[..., Terms], *arguments: Array | None
+) -> None:
+    """Add ``weight * function(*arguments)`` to `total`, computed only where the weight isn't 0."""
+    mask = np.broadcast_to(weight != 0, total[0].shape)
+    if mask.all():
+        for sums, term in zip(total, function(*arguments), strict=True):
+            sums += weight * term
+    elif mask.any():
+        kept = pick(weight, mask)
+        terms = function(*(pick(argument, mask) for argument in arguments))
+        index = np.flatnonzero(mask)
+        for sums, term in zip(total, terms, strict=True):
+            sums.flat[index] += kept * term
+
+
+class Law(ABC):
+    """A distribution of the standardised error z, with at most one shape parameter `a`.
+
+    The `log_*` methods return `Terms` in z alone, or in (z, a) if the law has a shape.
+    `a` is in working form, free to take any real value; a law without a shape gets None.
+    """
+
+    #: Whether the law has a shape.
+    shaped = False
+    #: Mean and standard deviation of z, if they are constants. They give starting values.
+    mean = 0.0
+    sd = 1.0
+
+    @abstractmethod
+    def log_density(self, z: Array, a: Any = None) -> Terms:
+        """Return log f and its derivatives."""
+
+    @abstractmethod
+    def log_survivor(self, z: Array, a: Any = None) -> Terms:
+        """Return log(1 - F) and its derivatives."""
+
+    @abstractmethod
+    def log_cdf(self, z: Array, a: Any = None) -> Terms:
+        """Return log F and its derivatives."""
+
+    @abstractmethod
+    def quantile(self, hazard: Array, a: Any = None) -> Array:
+        """Return the z at which -log(1 - F) equals `hazard`, a scale exact in both tails."""
+
+    @abstractmethod
+    def log_mgf(self, s: Any, a: Any = None) -> Array:
+        """Return log E exp(s z), which is infinite where the mean life is."""
+
+    def start(self, residuals: Array, weights: Array) -> tuple[Array, Array | None]:
+        """Return a rough centre and shape from residuals, along their last axis.
+
+        Only families without a `sigma` call this.
+        """
+        raise NotImplementedError(f"{type(self).__name__} needs a sigma, or its own start().")
+
+    def cumulative_hazard(self, z: Array, a: Any = None) -> Array:
+        """Return -log(1 - F) without derivatives."""
+        return -self.log_survivor(z, a)[0]
+
+    def log_hazard(self, z: Array, a: Any = None) -> Array:
+        """Return log(f / (1 - F)) without derivatives."""
+        return self.log_density(z, a)[0] + self.cumulative_hazard(z, a)
+
+    def point(self, z: Array, a: Any, failed: Array, survived: Array | None) -> Terms:
+        """Return the terms of `failed` units that fail at z and `survived` that outlive it."""
+        total = [failed * term for term in self.log_density(z, a)]
+        total = [t if t.shape == z.shape else np.broadcast_to(t, z.shape).copy() for t in total]
+        if survived is not None:
+            add_where(total, survived, self.log_survivor, z, a)
+        return total
+
+
+class SymmetricLaw(Law):
+    """A law with F(z) = 1 - F(-z)."""
+
+    def log_cdf(self, z: Array, a: Any = None) -> Terms:
+        terms = self.log_survivor(-z, a)
+        for odd in (1, 4) if self.shaped else (1,):
+            terms[odd] = -terms[odd]
+        return terms
+
+
+def log1mexp(x: Array) -> Array:
+    """Return log(1 - exp(-x)) for x >= 0, accurately at both ends."""
+    return np.where(x < 0.693, np.log(-np.expm1(-x)), np.log1p(-np.exp(-x)))
+
+
+def log_mean_exp(values: Array, weights: Array) -> Array:
+    """Return the log of a weighted mean of exp(values) along the last axis; weights sum to 1."""
+    top = values.max(axis=-1)
+    return top + np.log((weights * np.exp(values - top[..., None])).sum(axis=-1))
