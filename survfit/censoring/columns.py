@@ -1,0 +1,141 @@
+"""Read columns as people have them, and say which rows are at fault when they can't be read."""
+
+import datetime
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit.exceptions import DataError
+from survfit.utils.options import choose, listing
+from survfit.utils.types import Array
+
+TIME_UNITS = ("weeks", "days", "hours", "minutes", "seconds", "milliseconds")
+
+
+def name_of(values: Any, default: str) -> str:
+    """Return a Series' name, or `default`."""
+    name = getattr(values, "name", None)
+    return name if isinstance(name, str) and name else default
+
+
+def rows_at(mask: Array, labels: pd.Index | None = None, values: Any = None) -> str:
+    """Name the first rows under `mask` for a message, with their `values` if given."""
+    places = np.flatnonzero(mask)
+    first = places[:5]
+    text = ", ".join(map(str, first if labels is None else labels[first]))
+    text = f"row {text}" if len(places) == 1 else f"rows {text}"
+    if len(places) > 5:
+        text += f" and {len(places) - 5:,} more"
+    return text if values is None else f"{text} ({listing(np.asarray(values)[first])})"
+
+
+def as_series(values: Any, name: str) -> pd.Series:
+    """Return one column of any common kind as a Series, without changing it."""
+    if isinstance(values, pd.Series):
+        return values
+    if isinstance(values, str):
+        raise DataError(
+            f"{name} must be a column of values, not the text {values!r}. In a formula, write "
+            "the column's name without quotes; elsewhere, pass the column itself."
+        )
+    if hasattr(values, "to_numpy") and not isinstance(values, pd.Index | pd.Timedelta):
+        values = values.to_numpy()
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.tolist()
+    if not isinstance(values, list | tuple | pd.Index | pd.api.extensions.ExtensionArray):
+        values = np.atleast_1d(values)
+    if np.ndim(values) == 2 and np.shape(values)[1] == 1:
+        values = np.asarray(values)[:, 0]
+    if np.ndim(values) != 1:
+        raise DataError(f"{name} must be one column; got an array of shape {np.shape(values)}.")
+    return pd.Series(values).infer_objects()
+
+
+def is_duration(values: Any) -> bool:
+    """Whether a column or a single value holds timedeltas."""
+    kind = getattr(getattr(values, "dtype", None), "kind", "O")
+    if kind != "O" or isinstance(values, int | float | str) or values is None:
+        return kind == "m"
+    if isinstance(values, datetime.timedelta):
+        return True
+    return pd.api.types.infer_dtype(as_series(values, "time"), skipna=True) == "timedelta"
+
+
+def is_missing(column: pd.Series) -> Array:
+    """Mark missing values. Blank text counts as missing."""
+    if column.dtype.kind == "f":
+        return np.isnan(column.to_numpy(dtype=float, na_value=np.nan))
+    if column.dtype.kind in "iubmMc":
+        return column.isna().to_numpy()
+    codes, values = pd.factorize(column)
+    blank = [isinstance(value, str) and not value.strip() for value in values]
+    return np.array([*blank, True])[codes]
+
+
+def as_numbers(values: Any, name: str, unit: str | None = None) -> Array:
+    """Return a column as floats, with NaN where a value is missing.
+
+    Timedeltas are counted in `unit`. Text is accepted only where every value is a plain number.
+    The result may share memory with `values`, and must not be written to.
+    """
+    if isinstance(values, np.ndarray | pd.Series) and not isinstance(values, np.ma.MaskedArray):
+        dtype = values.dtype
+        if values.ndim == 1 and isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+            return np.asarray(values, dtype=float)
+    if isinstance(values, int | float):
+        return np.array([values], dtype=float)
+    column = as_series(values, name)
+    if column.dtype.kind in "fiub":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if is_duration(column):
+        if unit is None:
+            raise DataError(
+                f"{name!r} holds timedeltas, where plain numbers are needed. Divide it by a unit, "
+                'such as pd.Timedelta("1h").'
+            )
+        one = pd.Timedelta(**{choose("unit", unit, TIME_UNITS): 1})
+        return (pd.to_timedelta(column) / one).to_numpy(dtype=float, na_value=np.nan)
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if column.dtype.kind == "M" or kind in ("date", "datetime", "period"):
+        raise DataError(f"{name!r} holds dates. Subtract a start date to get a duration.")
+    if column.dtype.kind == "c":
+        raise DataError(f"Complex data not supported: {name!r} must hold real numbers.")
+    missing = is_missing(column)
+    text = column.astype(object).where(~missing, "nan").astype(str).str.strip()
+    numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    bad = np.isnan(numbers) & ~missing
+    if bad.any():
+        raise DataError(
+            f"{name!r} has text that is not a plain number, in "
+            f"{rows_at(bad, column.index, column.astype(object))}. Correct those values, or read "
+            "the file with the decimal=, thousands= or na_values= of pd.read_csv."
+        )
+    return numbers
+
+
+def as_counts(values: Any, name: str) -> Array:
+    """Return case weights: finite numbers from 0 on, with NaN where missing."""
+    counts = as_numbers(values, name)
+    bad = (counts < 0) | np.isinf(counts)
+    if bad.any():
+        raise DataError(
+            f"Weights count units, but {name!r} is negative or infinite in "
+            f"{rows_at(bad, labels_of(values), counts)}."
+        )
+    return counts
+
+
+def labels_of(values: Any) -> pd.Index | None:
+    """Return a Series' index, or None."""
+    return values.index if isinstance(values, pd.Series) else None
+
+
+def number_rows(columns: Iterable[Any], length: int) -> Array:
+    """Number the distinct rows of some columns, in sorted order."""
+    codes = np.zeros(length, dtype=np.intp)
+    for column in columns:
+        own, values = pd.factorize(column, sort=True, use_na_sentinel=False)
+        codes = pd.factorize(codes * len(values) + own, sort=True)[0]
+    return codes

@@ -1,0 +1,148 @@
+"""What all responses share: named columns of equal length that reduce to a `Sample`."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from survfit.censoring.columns import (
+    TIME_UNITS,
+    as_numbers,
+    is_duration,
+    labels_of,
+    name_of,
+    rows_at,
+)
+from survfit.censoring.sample import Sample
+from survfit.exceptions import DataError, warn
+from survfit.utils.keywords import CheckedKeywords
+from survfit.utils.options import choose
+from survfit.utils.types import Array
+
+
+class Response(CheckedKeywords, ABC):
+    """Base of `Surv` and of the life-test responses. It keeps its own copy of the data."""
+
+    #: Whether each row is a unit of its own, which may be dropped or resampled.
+    independent = True
+    #: Whether units left the test at failures, by a scheme that was fixed beforehand.
+    failure_censored = False
+
+    def __init__(self, time: Any, unit: str | None, name: str = "time") -> None:
+        self.labels = labels_of(time)
+        #: The user's name for each column, for messages.
+        self.names = {"time": name_of(time, name)}
+        self.unit = None if unit is None else choose("unit", unit, TIME_UNITS)
+        if self.unit is None and is_duration(time):
+            self.unit = "days"
+            warn(
+                f"{self.names['time']!r} holds timedeltas, which are read in days. To choose "
+                f'the unit and silence this, pass unit="hours" or the like to {self.kind}.'
+            )
+        self.columns: dict[str, Array] = {}
+        self.columns["time"] = np.array(as_numbers(time, self.names["time"], self.unit))
+
+    @property
+    def kind(self) -> str:
+        """The class's name."""
+        return type(self).__name__
+
+    @property
+    def time(self) -> Array:
+        """Each row's time, in the order given: of its failure, censoring or interval's end."""
+        return self.columns["time"].copy()
+
+    @property
+    def shape(self) -> tuple[int]:
+        """The number of rows, as scikit-learn expects to find it."""
+        return (len(self),)
+
+    def __len__(self) -> int:
+        return len(self.columns["time"])
+
+    def __getitem__(self, key: Any) -> Self:
+        places = np.atleast_1d(np.arange(len(self))[key])
+        if not self.independent and not np.array_equal(np.sort(places), np.arange(len(self))):
+            raise DataError(
+                f"The rows of {self.kind} can't be split, dropped or resampled: together they "
+                "describe a life test. Write the data as Surv rows, with count= for the "
+                "survivors, if the units may be treated as independent."
+            )
+        return self.take(places)
+
+    def take(self, places: Array) -> Self:
+        """Return some rows, without asking whether that changes their meaning."""
+        part = copy.copy(self)
+        part.columns = {key: values[places] for key, values in self.columns.items()}
+        part.labels = pd.Index(places) if self.labels is None else self.labels[places]
+        return part
+
+    def __repr__(self) -> str:
+        return f"{self.kind} with {len(self):,} rows\n{self.to_frame()}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the response's columns as a frame."""
+        return pd.DataFrame(self.columns, index=self.labels)
+
+    def missing(self) -> dict[str, Array]:
+        """Return, by column name, the rows whose value is missing."""
+        masks = {self.names[key]: np.isnan(self.columns[key]) for key in self.names}
+        return {name: mask for name, mask in masks.items() if mask.any()}
+
+    def informative(self, log_time: bool) -> Array | None:
+        """Mark the rows that add to the likelihood; None if all do."""
+        return None
+
+    def check_positive(self, label: str) -> None:
+        """Refuse the times that a model of log time can't have."""
+        for key in ("time", "lower", "entry"):
+            values = self.columns.get(key)
+            if values is not None and len(values) and not values.min() >= 0:
+                self.refuse(
+                    (values < 0) & np.isfinite(values),
+                    f"{self.names.get(key, self.names['time'])!r} is negative",
+                    f"The {label} family needs times from 0 on. If these are log times already, "
+                    "use the extreme value or normal family.",
+                    values,
+                )
+        self.refuse(
+            (self.columns["time"] == 0) & (self.columns.get("event", 1) == 1),
+            f"{self.names['time']!r} has a failure at time 0",
+            f"The {label} family models log time, and gives that no probability. If the unit "
+            "failed before the first reading, give that reading's time and mark it as "
+            'left-censored, with Surv(lower, upper, type="interval2").',
+        )
+
+    def refuse(self, bad: Array, problem: str, advice: str = "", values: Any = None) -> None:
+        """Raise a `DataError` that names the rows under `bad`, if there are any."""
+        if bad.any():
+            raise DataError(f"{problem} in {rows_at(bad, self.labels, values)}. {advice}".strip())
+
+    def add_column(self, key: str, source: Any, values: Array) -> Array:
+        """Keep `values`, read from the argument `source`; a single value stands for every row."""
+        self.names[key] = name_of(source, key)
+        single = len(values) == 1 and np.ndim(source) == 0
+        if len(values) != len(self) and not single:
+            raise DataError(
+                f"{self.kind} needs columns of one length, but {self.names['time']!r} has "
+                f"{len(self):,} rows and {self.names[key]!r} has {len(values):,}."
+            )
+        self.columns[key] = np.full(len(self), values[0]) if single else values.astype(float)
+        return self.columns[key]
+
+    def tests(self, groups: Array | None = None) -> Array:
+        """Number the separate life tests, given the numbers of the groups of equal covariates."""
+        codes = np.zeros(len(self), dtype=np.intp) if groups is None else groups
+        if "test" not in self.columns:
+            return codes
+        labels = self.columns["test"].astype(np.intp)
+        return np.unique(codes * (labels.max() + 1) + labels, return_inverse=True)[1]
+
+    @abstractmethod
+    def sample(self, weights: Array | None = None, groups: Array | None = None) -> Sample:
+        """Reduce to weighted rows on the time scale, one for each row of the response.
+
+        No value may be missing. `groups` numbers the rows with equal covariates.
+        """

@@ -1,0 +1,113 @@
+"""Weighted rows: the one form to which every response is reduced."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from survfit.utils.types import Array
+
+_TIMES = ("time", "lower", "entry", "limit")
+_COUNTS = ("failed", "survived", "between")
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Counts of units by row. A field that no row needs is None.
+
+    Each array has shape (rows,), or (samples, rows) in a batch of simulated samples, where
+    arrays that all the samples share keep one axis.
+    """
+
+    time: Array
+    #: Units that failed exactly at `time`.
+    failed: Array
+    #: Units last seen working at `time`.
+    survived: Array | None = None
+    #: Units that failed unseen in (lower, time]. `lower` is -inf for left censoring.
+    between: Array | None = None
+    lower: Array | None = None
+    #: The age at which the row's units came under observation; -inf for none.
+    entry: Array | None = None
+    #: The planned stop under time censoring. It is no part of the likelihood.
+    limit: Array | None = None
+    #: For a simulated or rearranged sample, the row of the design that each row belongs to.
+    row: Array | None = None
+
+    def __len__(self) -> int:
+        return self.time.shape[-1]
+
+    @property
+    def events(self) -> Array:
+        """Failures in each row, seen or not."""
+        return self.failed if self.between is None else self.failed + self.between
+
+    @property
+    def units(self) -> Array:
+        """Units in each row."""
+        return self.events if self.survived is None else self.events + self.survived
+
+    @property
+    def batched(self) -> bool:
+        """Whether there is a leading axis of samples."""
+        return any(values.ndim == 2 for values in self.arrays().values())
+
+    @property
+    def n_samples(self) -> int:
+        """The length of the leading axis; 1 if there is none."""
+        return max(len(values) if values.ndim == 2 else 1 for values in self.arrays().values())
+
+    def arrays(self) -> dict[str, Array]:
+        """Return the fields that are in use."""
+        return {name: values for name, values in vars(self).items() if values is not None}
+
+    def rows(self, index: Any) -> "Sample":
+        """Return some of the rows."""
+        return Sample(**{name: values[..., index] for name, values in self.arrays().items()})
+
+    def samples(self, index: Any) -> "Sample":
+        """Return some of the samples of a batch."""
+        return Sample(**{k: v[index] if v.ndim == 2 else v for k, v in self.arrays().items()})
+
+    def map_times(self, function: Callable[[Array], Array]) -> "Sample":
+        """Apply an increasing function to every time."""
+        return replace(self, **{k: function(v) for k, v in self.arrays().items() if k in _TIMES})
+
+    def log(self) -> "Sample":
+        """Return the sample on the log scale, where 0 is an open end."""
+        with np.errstate(divide="ignore"):
+            logged = self.map_times(lambda t: np.log(t if t.min() >= 0 else np.maximum(t, 0)))
+        return logged.pruned()
+
+    def pruned(self) -> "Sample":
+        """Return the sample with None in each field that no row needs."""
+        unused: dict[str, Any] = {}
+        if self.survived is not None and not self.survived.any():
+            unused["survived"] = None
+        if self.between is not None and not self.between.any():
+            unused |= {"between": None, "lower": None}
+        if self.entry is not None and np.isneginf(self.entry).all():
+            unused["entry"] = None
+        return replace(self, **unused) if unused else self
+
+    def by_outcome(self) -> "Sample":
+        """Split the rows so that all units of a row share one outcome; `row` gives the source."""
+        counts = {name: getattr(self, name) for name in _COUNTS if getattr(self, name) is not None}
+        places = [np.flatnonzero(values) for values in counts.values()]
+        source = np.concatenate(places)
+        kind = np.repeat(list(counts), [len(each) for each in places])
+        split = {name: values[source] * (kind == name) for name, values in counts.items()}
+        row = source if self.row is None else self.row[source]
+        return replace(self.rows(source), row=row, **split)
+
+    def tally(self) -> dict[str, float]:
+        """Count the units by what is known of them."""
+        counts = {"failed": float(self.failed.sum())}
+        if self.survived is not None:
+            counts["right-censored"] = float(self.survived.sum())
+        if self.between is not None and self.lower is not None:
+            left = np.isneginf(self.lower)
+            counts["left-censored"] = float(self.between[left].sum())
+            counts["interval-censored"] = float(self.between[~left].sum())
+        return counts

@@ -1,0 +1,65 @@
+"""Simulated data sets, as `simulate` returns them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit.censoring.plan import Plan
+from survfit.censoring.response import Response
+from survfit.censoring.sample import Sample
+from survfit.utils.types import Array
+
+
+class Simulated(Sequence[Response]):
+    """A sequence of simulated responses, each of the kind that the model was fitted to.
+
+    Attributes
+    ----------
+    rows : ndarray
+        For each row of a response, the position of the input row whose covariates it has. Counted
+        rows are spread into one row a unit, so refit with ``X.iloc[rows]`` and no weights.
+    time : ndarray of shape (size, rows)
+        The times of all the samples.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> model = sf.WeibullAFT().fit(None, sf.TypeII([12.0, 31.0, 40.0, 58.0], n=10))
+    >>> samples = model.simulate(100, random_state=1)
+    >>> samples.time.shape
+    (100, 4)
+    >>> sf.WeibullAFT().fit(None, samples[0]).n_events_
+    4
+    """
+
+    def __init__(self, batch: Sample, plan: Plan, like: str, rows: Array) -> None:
+        self._batch, self._plan, self._like = batch, plan, like
+        self.rows, self.time = rows, batch.time
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Simulated(self._batch.samples(index), self._plan, self._like, self.rows)
+        return self._plan.response(self._batch.samples(index), self._like)
+
+    def __repr__(self) -> str:
+        return f"Simulated({len(self):,} samples of {len(self.rows):,} rows)"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return all the samples in one long frame of counted rows.
+
+        ``failed`` units failed at ``time``, ``survived`` outlived it, and ``between`` failed
+        after ``lower`` and by ``time``.
+        """
+        columns = {
+            "sample": np.arange(len(self))[:, None],
+            **self._batch.arrays(),
+            "row": self.rows,
+        }
+        return pd.DataFrame(
+            {name: np.broadcast_to(v, self.time.shape).ravel() for name, v in columns.items()}
+        )

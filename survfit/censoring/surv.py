@@ -1,0 +1,224 @@
+"""The response of independent units, under any mix of censoring."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit.censoring.columns import as_counts, as_numbers, as_series, is_duration, name_of
+from survfit.censoring.events import as_events
+from survfit.censoring.response import Response
+from survfit.censoring.sample import Sample
+from survfit.exceptions import DataError
+from survfit.utils.options import choose
+from survfit.utils.types import Array
+
+
+class Surv(Response):
+    """Lifetimes of independent units, in the forms of R's ``Surv``.
+
+    ``Surv(time)`` is a complete sample, ``Surv(time, event)`` is right-censored, and
+    ``Surv(entry, time, event)`` adds late entry. ``Surv(lower, upper, type="interval2")`` mixes
+    exact, right-, left- and interval-censored units.
+
+    Parameters
+    ----------
+    time, time2, event : array-like
+        As above. An event column holds booleans, 0/1, R's 1/2, or words such as
+        failed/suspended, F/S, yes/no and dead/alive.
+    type : {"right", "left", "interval2", "counting"}, optional
+        With "left", a unit whose event is false had failed by its time. With "interval2", a
+        missing or infinite bound is an open end, as is a lower bound of 0 in a model of log
+        time; equal bounds are an exact failure.
+    entry : float or array-like, optional
+        The age at which each unit came under observation.
+    limit : float or array-like, optional
+        Time censoring: the planned stop of every unit, those that failed included.
+    censoring : {"failure"}, optional
+        Survivors left at failure times, by plan: a Type-II or progressive test.
+    count : array-like, optional
+        The number of units in each row. Unlike ``sample_weight``, it travels with the response.
+    unit : {"weeks", "days", "hours", "minutes", "seconds", "milliseconds"}, optional
+        The unit in which timedeltas are counted. Without it they are read in days, with a
+        warning.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.Surv([5.0, 8.0, 9.0], ["failed", "failed", "suspended"]).upper
+    array([ 5.,  8., inf])
+    >>> sf.Surv([None, 2, 3], [1, 2, None], type="interval2").lower
+    array([-inf,   2.,   3.])
+    """
+
+    def __init__(
+        self,
+        time: Any,
+        time2: Any = None,
+        event: Any = None,
+        *,
+        type: str | None = None,
+        entry: Any = None,
+        limit: Any = None,
+        censoring: str | None = None,
+        count: Any = None,
+        unit: str | None = None,
+    ) -> None:
+        choose("type", type, (None, "right", "left", "interval2", "counting"))
+        self.failure_censored = choose("censoring", censoring, (None, "failure")) == "failure"
+        if type == "interval2":
+            if time2 is None or event is not None:
+                raise DataError('type="interval2" takes two columns: Surv(lower, upper, ...).')
+            if unit is None and is_duration(time) and not is_duration(time2):
+                unit = Surv(time).unit
+            super().__init__(time2, unit, "upper")
+            self._read_interval(time)
+        else:
+            if time2 is not None and event is not None:
+                if entry is not None:
+                    raise DataError("Surv(entry, time, event) already has an entry; drop entry=.")
+                entry, time = time, time2
+            elif type == "counting":
+                raise DataError('type="counting" takes three columns: Surv(entry, time, event).')
+            elif event is None:
+                event = time2
+            super().__init__(time, unit)
+            self._read_events(event, left=type == "left")
+        if entry is not None:
+            self._read_entry(entry)
+        if limit is not None:
+            self._read_limit(limit)
+        if count is not None:
+            self.add_column("count", count, as_counts(count, name_of(count, "count")))
+        if self.failure_censored and {"lower", "entry", "limit"} & set(self.columns):
+            raise DataError(
+                'censoring="failure" describes right-censored units that all started together, '
+                "so it can't go with limit=, late entry, or left or interval censoring."
+            )
+
+    @property
+    def lower(self) -> Array:
+        """The last time at which each unit was known to work; -inf if there is none."""
+        return self.columns.get("lower", self.columns["time"]).copy()
+
+    @property
+    def upper(self) -> Array:
+        """The first time by which each unit was known to have failed; inf if there is none."""
+        return np.where(self.columns["event"] == 0, np.inf, self.columns["time"])
+
+    def _read_events(self, event: Any, left: bool) -> None:
+        time = self.columns["time"]
+        self.refuse(
+            np.isinf(time),
+            f"{self.names['time']!r} is infinite",
+            "For a unit that never failed, give the time at which it was last seen.",
+        )
+        if event is None:
+            self.columns["event"] = np.ones(len(self))
+            return
+        seen = self.add_column("event", event, as_events(event, name_of(event, "event")))
+        if left:
+            self.columns["lower"] = np.where(seen == 0, -np.inf, time)
+            self.columns["event"] = np.where(np.isnan(seen), np.nan, 1.0)
+
+    def _read_interval(self, source: Any) -> None:
+        upper = self.columns["time"]
+        lower = self.add_column("lower", source, self._times(source, "lower"))
+        self.refuse(
+            (lower > upper) | np.isposinf(lower) | np.isneginf(upper),
+            f"The bounds are reversed: {self.names['lower']!r} is above {self.names['time']!r}",
+            "Write an open upper end as a missing value or inf.",
+        )
+        unknown = np.isnan(lower) & np.isnan(upper)
+        lower = np.where(np.isnan(lower), -np.inf, lower)
+        failed = np.isfinite(upper)
+        self.columns["time"] = np.where(unknown, np.nan, np.where(failed, upper, lower))
+        self.columns |= {"lower": lower, "event": failed.astype(float)}
+
+    def _times(self, source: Any, key: str) -> Array:
+        return as_numbers(source, name_of(source, key), self.unit)
+
+    def _read_entry(self, source: Any) -> None:
+        entry = self.add_column("entry", source, self._times(source, "entry"))
+        time, failed = self.columns["time"], self.columns["event"] == 1
+        if "lower" in self.columns:  # a unit was working when it entered
+            time = self.columns["time"] = np.where(np.isneginf(time), entry, time)
+            self.columns["lower"] = np.fmax(self.columns["lower"], entry)
+        self.refuse(
+            (entry > time) | ((entry == time) & failed & (time != 0)),
+            f"The entry {self.names['entry']!r} is not before the exit {self.names['time']!r}",
+            "Both are ages from the same origin, and a unit must enter before it fails or leaves.",
+        )
+
+    def _read_limit(self, source: Any) -> None:
+        limit = self.add_column("limit", source, self._times(source, "limit"))
+        time, name = self.columns["time"], self.names["time"]
+        apart = np.abs(time - limit) > 1e-9 * np.abs(time)
+        self.refuse(apart & (time > limit), f"{name!r} is past the limit", values=time)
+        self.refuse(
+            apart & (self.columns["event"] == 0),
+            f"A survivor's {name!r} is short of the limit",
+            "Under time censoring survivors leave at their limit. Give each unit its own limit "
+            "in a column, or leave limit= out if units left at random.",
+            time,
+        )
+
+    def informative(self, log_time: bool) -> Array | None:
+        time = self.columns["time"]
+        start = self.columns.get("entry", 0.0 if log_time else -np.inf)
+        idle = (time <= start) & (self.columns["event"] == 0) & ((time >= 0) | (not log_time))
+        idle |= np.isneginf(time)
+        if "count" in self.columns:
+            idle |= self.columns["count"] == 0
+        return ~idle if idle.any() else None
+
+    def sample(self, weights: Array | None = None, groups: Array | None = None) -> Sample:
+        columns = self.columns
+        time, event, lower = columns["time"], columns["event"], columns.get("lower")
+        if "count" in columns:
+            weights = columns["count"] if weights is None else weights * columns["count"]
+        failed, survived = event, 1 - event
+        if weights is not None:
+            failed, survived = weights * failed, weights * survived
+        between = None if lower is None else failed * (lower < time)
+        if between is not None:
+            failed = failed - between
+        if self.failure_censored:
+            pairs = pd.MultiIndex.from_arrays([self.tests(groups), time])
+            self.refuse(
+                (survived > 0) & ~pairs.isin(pairs[failed > 0]),
+                'censoring="failure" needs survivors to leave at a failure time of their own '
+                "test (the rows with their covariates), which is not so",
+                "If the test was stopped by the clock, give limit= instead.",
+                time,
+            )
+        entry, limit = columns.get("entry"), columns.get("limit")
+        return Sample(time, failed, survived, between, lower, entry, limit).pruned()
+
+
+def as_response(y: Any, name: str = "y") -> Response:
+    """Return `y` as a response. A plain array is a complete sample.
+
+    A structured array of a boolean and a time, as scikit-survival uses, is right-censored.
+    """
+    if isinstance(y, Response):
+        return y
+    fields = getattr(getattr(y, "dtype", None), "names", None)
+    if fields:
+        flags = [field for field in fields if y.dtype[field].kind == "b"]
+        if len(fields) != 2 or len(flags) != 1:
+            raise DataError(
+                f"A structured {name} needs one boolean event field and one time field; "
+                f"got {y.dtype}."
+            )
+        (other,) = set(fields) - set(flags)
+        return Surv(pd.Series(y[other], name=other), pd.Series(y[flags[0]], name=flags[0]))
+    if isinstance(y, np.ndarray | pd.DataFrame) and y.ndim == 2 and y.shape[1] > 1:
+        raise DataError(
+            f"{name} has {y.shape[1]} columns. Say what they are with Surv(time, event)."
+        )
+    if isinstance(y, dict | set):
+        raise DataError(
+            f"{name} must be a response or a column of times; got a {type(y).__name__}."
+        )
+    return Surv(y if isinstance(y, np.ndarray) and y.ndim == 1 else as_series(y, name))

@@ -1,0 +1,191 @@
+"""A design: how to turn data into the columns of a linear predictor, kept as plain data."""
+
+import itertools
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from survfit.censoring.columns import as_numbers, as_series, rows_at
+from survfit.exceptions import DataError
+from survfit.formula.coding import Block, code_terms
+from survfit.formula.expression import expression
+from survfit.formula.factors import code_levels, find_levels, is_factor, plain_level
+from survfit.formula.functions import Categorical
+from survfit.formula.parse import RightSide
+from survfit.formula.table import Table
+from survfit.utils.limits import MAX_COLUMNS, MAX_DESIGN_BYTES
+from survfit.utils.types import Array
+
+
+class Built(NamedTuple):
+    """A design applied to data."""
+
+    #: Shape (columns, rows), so that each column is contiguous.
+    matrix: Array
+    offset: Array | None
+    #: Each row's level number, for every factor with levels.
+    codes: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Design:
+    """All that is needed to build the same columns from new data. It holds no patsy object."""
+
+    #: For each factor's code: its `levels` (None if numeric), `width` and what it `learnt`.
+    factors: dict[str, dict[str, Any]]
+    blocks: list[Block]
+    names: list[str]
+    #: The first column of each term, and the one after its last.
+    terms: dict[str, tuple[int, int]]
+    offsets: list[str]
+    #: The data's columns that are read.
+    columns: list[Hashable]
+
+    @property
+    def intercept(self) -> bool:
+        """Whether the first column is the intercept."""
+        return bool(self.blocks) and not self.blocks[0]
+
+    @property
+    def constant(self) -> bool:
+        """Whether the design is an intercept and nothing else."""
+        return self.intercept and not self.factors
+
+    def build(self, table: Table, context: Mapping[str, Any]) -> Built:
+        """Build the columns for new data, in which no used value is missing."""
+        values = {}
+        for code, factor in self.factors.items():
+            value, _ = expression(code).evaluate(table, self.columns, context, factor["learnt"])
+            value = value.data if isinstance(value, Categorical) else value
+            if factor["levels"] is None:
+                values[code] = _numbers(value, code, table)
+            else:
+                values[code] = code_levels(_column(value, code, table), factor["levels"], code)
+        return self.assemble(values, table)
+
+    def assemble(self, values: dict[str, Array], table: Table) -> Built:
+        """Multiply out the factors' numbers, of shape (width, rows), and level codes."""
+        matrix, filled = np.empty((len(self.names), len(table))), 0
+        for block in self.blocks:
+            if len(block) == 1 and block[0][1] is None:
+                part = values[block[0][0]]
+                matrix[filled : filled + len(part)] = part
+                filled += len(part)
+                continue
+            parts = [values[code] if coding is None else coding.T for code, coding in block]
+            # As in patsy, the first factor's columns change fastest.
+            for chosen in itertools.product(*parts[::-1]):
+                columns = (
+                    column if coding is None else column.take(values[code])
+                    for (code, coding), column in zip(block, chosen[::-1], strict=True)
+                )
+                matrix[filled] = next(columns, 1.0)
+                for column in columns:
+                    matrix[filled] *= column
+                filled += 1
+        offsets = [values[code][0] for code in self.offsets]
+        codes = {c: values[c] for c, factor in self.factors.items() if factor["levels"] is not None}
+        return Built(matrix, np.sum(offsets, axis=0) if offsets else None, codes)
+
+
+def _column(value: Any, code: str, table: Table) -> pd.Series:
+    column = as_series(value, code)
+    if len(column) != len(table):
+        raise DataError(f"{code!r} has {len(column):,} values, for {len(table):,} rows of data.")
+    return column if column is value else column.set_axis(table.index)
+
+
+def _numbers(value: Any, code: str, table: Table) -> Array:
+    """Return a numeric factor with shape (width, rows); refuse values that aren't finite."""
+    if np.ndim(value) == 2 and len(value) == len(table):
+        numbers = np.asarray(value, dtype=float).T
+    else:
+        numbers = as_numbers(_column(value, code, table), code)[None]
+    if not np.isfinite(numbers).all():
+        bad = ~np.isfinite(numbers).all(axis=0)
+        raise DataError(
+            f"{code!r} is infinite or undefined (inf or NaN) in {rows_at(bad, table.index)}. "
+            "Look for a log or root of a value that isn't positive, or a division by 0."
+        )
+    return numbers
+
+
+def check_size(right: RightSide, factors: dict[str, dict[str, Any]], rows: int) -> None:
+    """Refuse a design that is too large, before any of it is built."""
+    widths = [math.prod(factors[code]["width"] for code in term) for term in right.terms]
+    size = 8 * sum(widths) * rows
+    if sum(widths) > MAX_COLUMNS or size > MAX_DESIGN_BYTES:
+        widest = ":".join(right.terms[int(np.argmax(widths))])
+        raise DataError(
+            f"The design would have about {sum(widths):,} columns and take {size / 2**30:.2g} GiB; "
+            f"the limits are {MAX_COLUMNS:,} columns and {MAX_DESIGN_BYTES / 2**30:.0f} GiB. "
+            + (
+                f"{widest!r} alone has {max(widths):,} levels: if it is an ID, leave it out."
+                if max(widths) > 1
+                else "Use fewer columns, or a Dask frame for more rows."
+            )
+        )
+
+
+def columns_of(right: RightSide, table: Table, context: Mapping[str, Any]) -> dict[Hashable, bool]:
+    """Return the columns that a right side reads, each with whether it must have no gaps."""
+    columns: dict[Hashable, bool] = {}
+    for code in dict.fromkeys(itertools.chain(*right.terms, right.offsets)):
+        each = expression(code)
+        for name in each.columns(table, context):
+            columns[name] = columns.get(name, False) or not each.handles_missing
+    return columns
+
+
+def learn_design(
+    right: RightSide, table: Table, columns: list[Hashable], context: Mapping[str, Any]
+) -> tuple[Design, Built]:
+    """Learn levels, knots and codings from data in which no used value is missing."""
+    factors: dict[str, dict[str, Any]] = {}
+    values, contrasts = {}, {}
+    for code in dict.fromkeys(itertools.chain(*right.terms, right.offsets)):
+        value, learnt = expression(code).evaluate(table, columns, context)
+        declared, levels = isinstance(value, Categorical), None
+        if declared:
+            value, contrasts[code], levels = value
+        if np.ndim(value) < 2:
+            value = _column(value, code, table)
+        if levels is not None:
+            levels = [plain_level(level) for level in levels]
+            values[code] = code_levels(value, levels, code)
+        elif declared or (isinstance(value, pd.Series) and is_factor(value)):
+            values[code], found = find_levels(value, code, declared=declared)
+            levels = [plain_level(level) for level in found]
+            if (values[code] < 0).any():
+                raise DataError(
+                    f"{code!r} has no level in {rows_at(values[code] < 0, table.index)}."
+                )
+        else:
+            values[code] = _numbers(value, code, table)
+        width = len(values[code]) if levels is None else len(levels)
+        factors[code] = {"levels": levels, "width": width, "learnt": learnt}
+    design = make_design(right, factors, contrasts, columns, len(table))
+    return design, design.assemble(values, table)
+
+
+def make_design(
+    right: RightSide,
+    factors: dict[str, dict[str, Any]],
+    contrasts: dict[str, Any],
+    columns: list[Hashable],
+    rows: int,
+) -> Design:
+    """Code the terms, once their factors are known."""
+    for code, factor in factors.items():
+        if code in right.offsets and (factor["levels"] is not None or factor["width"] != 1):
+            raise DataError(f"{code!r} must be one column of numbers.")
+        if factor["levels"] is not None and factor["width"] == 1:
+            raise DataError(
+                f"{code!r} is constant: its only level is {factor['levels'][0]!r}. Leave it out."
+            )
+    check_size(right, factors, rows)
+    return Design(factors, *code_terms(right.terms, factors, contrasts), [*right.offsets], columns)

@@ -1,0 +1,220 @@
+"""From the arguments of `fit` to a sample and its design matrices."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit.censoring import RESPONSES, Response, Sample, as_response
+from survfit.censoring.columns import as_counts, as_series, is_missing, name_of, rows_at
+from survfit.exceptions import DataError, warn
+from survfit.families import Family
+from survfit.formula.design import Built, Design, columns_of, learn_design
+from survfit.formula.expression import expression
+from survfit.formula.left_side import read_response
+from survfit.formula.parse import RightSide, right_side, split
+from survfit.formula.table import Table
+from survfit.utils.options import choose
+from survfit.utils.types import Array
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows that a fit uses: those that miss no value and add to the likelihood."""
+
+    table: Table
+    response: Response
+    weights: Array | None
+    cluster: pd.Series | None
+    #: The positions of these rows in the input, or None if they are all of it.
+    kept: Array | None
+    #: For each column with gaps, how many rows it cost; and the number lost in all.
+    missing: dict[str, int]
+    n_missing: int
+    #: The right sides of the formula and, if there is one, of the scale formula.
+    rights: list[RightSide]
+    #: The columns that each of those reads.
+    columns: list[list[Hashable]]
+
+    def groups(self) -> Array | None:
+        """Number the groups of equal covariates, where the response needs them."""
+        if not self.response.failure_censored:
+            return None
+        return self.table.groups(dict.fromkeys(name for each in self.columns for name in each))
+
+    def sample(self) -> tuple[Sample, Array | None]:
+        """Return the weighted rows on the time scale, and the number of each row's life test."""
+        groups = self.groups()
+        tests = None if groups is None else self.response.tests(groups)
+        return self.response.sample(self.weights, groups), tests
+
+    def sample_for(self, family: Family) -> tuple[Sample, Array | None]:
+        """Return `sample()` on a family's y scale; refuse times that the family can't have."""
+        if not family.log_time:
+            return self.sample()
+        self.response.check_positive(family.label)
+        sample, tests = self.sample()
+        return sample.log(), tests
+
+    def learn(self, context: Mapping[str, Any]) -> list[tuple[Design, Built]]:
+        """Learn and build the design of each right side."""
+        sides = zip(self.rights, self.columns, strict=True)
+        return [learn_design(right, self.table, columns, context) for right, columns in sides]
+
+
+def gaps_in(table: Table, names: list[Hashable]) -> dict[str, Array]:
+    """Return the rows that lack a value, for each named column that has any."""
+    matrix = table.matrix
+    if matrix is not None and matrix.dtype.kind == "f" and not np.isnan(matrix).any():
+        return {}
+    masks = {str(name): is_missing(table[name]) for name in names}
+    return {name: mask for name, mask in masks.items() if mask.any()}
+
+
+def describe_missing(counts: Mapping[str, int], total: int) -> str:
+    """Say how many rows were dropped, and for which columns."""
+    columns = ", ".join(f"{name!r}: {count:,}" for name, count in counts.items())
+    return f"{total:,} row{'s' if total != 1 else ''} with missing values ({columns})"
+
+
+def _per_row(value: Any, name: str, table: Table) -> pd.Series:
+    column = table[value] if isinstance(value, str) else as_series(value, name)
+    if len(column) != len(table):
+        raise DataError(f"{name} has {len(column):,} values, for {len(table):,} rows of data.")
+    return column
+
+
+def _response(
+    left: str | None, X: Any, y: Any, context: Mapping[str, Any], names: list[Hashable] | None
+) -> tuple[Table, Response, dict[Hashable, bool]]:
+    if left is not None:
+        if y is not None:
+            raise DataError(
+                f"The response is given twice: as y, and as {left!r} in the formula. Leave y "
+                "out, or start the formula at the ~."
+            )
+        table = Table(X, names=names)
+        return table, *read_response(left, table, context)
+    if y is None:
+        raise DataError(
+            "There is no response: this estimator requires y to be passed, but the target y is "
+            'None. Use fit(X, y), fit(None, y), or a formula such as "Surv(time, event) ~ x".'
+        )
+    response = as_response(y)
+    table = Table(X, len(response), names)
+    if len(table) != len(response):
+        raise DataError(f"X has {len(table):,} rows, but y has {len(response):,}.")
+    return table, response, {}
+
+
+def select_rows(
+    formula: str | None,
+    X: Any,
+    y: Any = None,
+    *,
+    scale_formula: str | None = None,
+    sample_weight: Any = None,
+    cluster: Any = None,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    log_time: bool = False,
+    designs: list[Design] | None = None,
+    names: list[Hashable] | None = None,
+    quiet: bool = False,
+) -> Rows:
+    """Read the response and decide which rows to use.
+
+    `designs` and `names` are those of an earlier fit, whose columns are then required. If
+    `quiet`, the caller reports dropped rows, and having none left is no error.
+    """
+    choose("missing", missing, ("drop", "raise"))
+    context = context or {}
+    left, text = (None, ".") if formula is None else split(formula)
+    if left is None and text.split("(")[0] in RESPONSES:
+        raise DataError(f'The formula has no ~. For a single sample, write "{text} ~ 1".')
+    table, response, used = _response(left, X, y, context, names)
+
+    rights, columns = [], []
+    if designs is None:
+        taken = {*used, *(each for each in (sample_weight, cluster) if isinstance(each, str))}
+        others = [name for name in table.names if name not in taken]
+        rights = [right_side(side, others) for side in (text, *_scale_side(scale_formula))]
+        reads = [columns_of(right, table, context) for right in rights]
+    else:
+        reads = [required_columns(design, table) for design in designs]
+    for read in reads:
+        columns.append(list(read))
+        used |= {name: True for name, strict in read.items() if strict}
+
+    gaps = gaps_in(table, [name for name, strict in used.items() if strict])
+    for name, mask in response.missing().items():
+        gaps[name] = gaps.get(name, False) | mask
+    weights = labels = None
+    if sample_weight is not None:
+        column = _per_row(sample_weight, "sample_weight", table)
+        weights = as_counts(column, name_of(column, "sample_weight"))
+        gaps[name_of(column, "sample_weight")] = np.isnan(weights)
+    if cluster is not None:
+        labels = _per_row(cluster, "cluster", table)
+        gaps[name_of(labels, "cluster")] = is_missing(labels)
+    gaps = {name: mask for name, mask in gaps.items() if mask.any()}
+    counts = {name: int(mask.sum()) for name, mask in gaps.items()}
+
+    keep, n_missing = response.informative(log_time), 0
+    if weights is not None and not weights.all():
+        keep = weights > 0 if keep is None else keep & (weights > 0)
+    if gaps:
+        lost = np.logical_or.reduce(list(gaps.values()))
+        n_missing = int(lost.sum())
+        _check_missing(gaps, table, response, missing)
+        if not quiet and n_missing < len(table):
+            warn(f"Dropped {describe_missing(counts, n_missing)}.")
+        keep = ~lost if keep is None else keep & ~lost
+    kept = None if keep is None else np.flatnonzero(keep)
+    if kept is not None:
+        table, response = table.take(kept), response.take(kept)
+        weights = None if weights is None else weights[kept]
+        labels = None if labels is None else labels.iloc[kept]
+    if not len(table) and not quiet:
+        raise no_rows(counts, n_missing, kept is not None)
+    return Rows(table, response, weights, labels, kept, counts, n_missing, rights, columns)
+
+
+def no_rows(counts: Mapping[str, int], n_missing: int, any_given: bool) -> DataError:
+    """Return the error for data with no usable row."""
+    if n_missing:
+        return DataError(f"No rows are left after dropping {describe_missing(counts, n_missing)}.")
+    if any_given:
+        return DataError("There are no units: every row has zero weight or is censored at 0.")
+    return DataError("The data have no rows (0 samples).")
+
+
+def required_columns(design: Design, table: Table) -> dict[Hashable, bool]:
+    """Return a design's columns, each with whether it must have no gaps; refuse absent ones."""
+    expressions = [expression(code) for code in design.factors]
+    lenient = {name for each in expressions if each.handles_missing for name in each.names}
+    lenient -= {name for each in expressions if not each.handles_missing for name in each.names}
+    return {table.spelt(name): name not in lenient for name in design.columns}
+
+
+def _scale_side(scale_formula: str | None) -> list[str]:
+    if scale_formula is None:
+        return []
+    left, text = split(scale_formula, "scale_formula")
+    if left is not None:
+        raise DataError(f'scale_formula has no left side: write "~ {text}".')
+    return [text]
+
+
+def _check_missing(gaps: dict[str, Array], table: Table, response: Response, missing: str) -> None:
+    name, mask = next(iter(gaps.items()))
+    where = f"{name!r} is missing (NaN) in {rows_at(mask, table.index)}"
+    if response.failure_censored:
+        raise DataError(
+            f"{where}. A row of a failure-censored test can't be dropped, since that would change "
+            "the scheme. Fill the value in; a failure whose time was lost is a MultiplyTypeII gap."
+        )
+    if missing == "raise":
+        raise DataError(f'{where}. Fill the values in, or use missing="drop".')

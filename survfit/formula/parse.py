@@ -1,0 +1,83 @@
+"""Turn a formula's text into a response expression and a list of terms."""
+
+import keyword
+import re
+import unicodedata
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import patsy
+
+from survfit.exceptions import DataError
+
+_STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+_BACKTICKS = re.compile(rf"{_STRING}|`([^`]*)`")
+_TILDE = re.compile(rf"{_STRING}|([(\[{{])|([)\]}}])|(~)")
+_DOT = re.compile(rf"""{_STRING}|(?<![\w.)\]'"])(\.)(?![\w.])""")
+
+#: A term is the product of its factors, each given by its code. The intercept has none.
+Term = tuple[str, ...]
+
+
+class RightSide(NamedTuple):
+    terms: tuple[Term, ...]
+    offsets: tuple[str, ...] = ()
+
+
+def quote(name: Hashable) -> str:
+    """Return code that reads a column. The name itself is never evaluated."""
+    if not isinstance(name, str):
+        return f"Q({name!r})" if type(name) is int else f"Q({str(name)!r})"
+    plain = name.isidentifier() and not keyword.iskeyword(name)
+    same = unicodedata.normalize("NFKC", name) == name
+    return name if plain and same and name != "Intercept" else f"Q({str(name)!r})"
+
+
+def split(formula: object, name: str = "formula") -> tuple[str | None, str]:
+    """Return a formula's left side, or None if it has none, and its right side."""
+    if not isinstance(formula, str):
+        raise DataError(
+            f'{name} must be text such as "Surv(time, event) ~ x"; got {type(formula).__name__}.'
+        )
+    text = _BACKTICKS.sub(lambda m: m[0] if m[1] is None else f"Q({m[1]!r})", formula)
+    depth = 0
+    for match in _TILDE.finditer(text):
+        depth += bool(match[1]) - bool(match[2])
+        if match[3] and not depth:
+            return text[: match.start()].strip() or None, text[match.end() :].strip()
+    if depth:
+        raise DataError(f"The brackets in {formula!r} don't match.")
+    return None, text.strip()
+
+
+def _sum(codes: Sequence[str]) -> str:
+    # A balanced tree keeps patsy's recursion shallow, however many columns there are.
+    half = len(codes) // 2
+    return f"({_sum(codes[:half])} + {_sum(codes[half:])})" if half else codes[0]
+
+
+def right_side(text: str, others: Sequence[Hashable]) -> RightSide:
+    """Parse a right side, where a dot stands for the columns `others`."""
+    if text == ".":
+        return RightSide(((), *((quote(name),) for name in others)))
+    return _parse(_DOT.sub(lambda m: _sum([*map(quote, others)] or ["1"]) if m[1] else m[0], text))
+
+
+@lru_cache(maxsize=256)
+def _parse(text: str) -> RightSide:
+    try:
+        description = patsy.ModelDesc.from_formula(text)
+    except patsy.PatsyError as error:
+        raise DataError(
+            f"Can't read the formula: {error}\nPut a column name that has spaces or symbols in "
+            "backticks, as in `load (kN)`."
+        ) from None
+    if description.lhs_termlist:
+        raise DataError(f"A formula has one ~, but there is another in {text!r}.")
+    terms = [tuple(factor.code for factor in term.factors) for term in description.rhs_termlist]
+    offsets = [term for term in terms if any(code.startswith("offset(") for code in term)]
+    if any(len(term) > 1 for term in offsets):
+        raise DataError("offset() is a term of its own, and can't be part of an interaction.")
+    kept = tuple(term for term in terms if term not in offsets)
+    return RightSide(kept, tuple(term[0] for term in offsets))

@@ -1,0 +1,134 @@
+"""One view of the things that people pass as data: frames, dicts, Polars frames and arrays."""
+
+import copy
+import unicodedata
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from survfit.censoring.columns import as_series, number_rows
+from survfit.exceptions import DataError
+from survfit.utils.options import listing, nearest
+from survfit.utils.types import Array
+
+
+def _as_matrix(data: Any) -> Array:
+    if sparse.issparse(data):
+        raise DataError("Sparse data are not supported. Pass X.toarray().")
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.where(np.ma.getmaskarray(data), np.nan, data.data)
+    matrix = np.asarray(data)
+    if matrix.ndim != 2:
+        raise DataError(
+            "X must be a data frame, a dict of columns or a 2-D array; got a "
+            f"{type(data).__name__} with {matrix.ndim} dimension(s). Reshape your data with "
+            "X.reshape(-1, 1) if it is one covariate, or use fit(None, y) if there are none."
+        )
+    if matrix.dtype.kind == "c":
+        raise DataError("Complex data not supported: X must hold real numbers.")
+    return matrix.astype(float, copy=False) if matrix.dtype.kind in "fiub" else matrix
+
+
+class Table:
+    """Columns by name, read only when asked for. The source is never changed.
+
+    An array's columns are called x0, x1, ..., unless `names` are given for them.
+    """
+
+    def __init__(self, data: Any, length: int = 0, names: list[Hashable] | None = None) -> None:
+        #: The data as one array, if that is how they came.
+        self.matrix: Array | None = None
+        self._places: Array | None = None
+        self._index: pd.Index | None = None
+        self.names: list[Hashable] = []
+        if isinstance(data, pd.Series) and data.name is not None:
+            data = data.to_frame()
+        elif isinstance(data, list) and data and isinstance(data[0], Mapping):
+            data = pd.DataFrame(data)
+        elif hasattr(data, "collect_schema") and hasattr(data, "collect"):
+            raise DataError("X is a lazy Polars frame. Call .collect() on it first.")
+        self._source = data
+        if isinstance(data, pd.DataFrame):
+            self.names, length, self._index = list(data.columns), len(data), data.index
+        elif isinstance(data, Mapping):
+            self.names = list(data)
+            sized = (v for v in data.values() if hasattr(v, "__len__") and not isinstance(v, str))
+            length = max(map(len, sized), default=1)
+        elif getattr(getattr(data, "dtype", None), "names", None):
+            self.names, length = list(data.dtype.names), len(data)
+        elif hasattr(data, "columns"):  # Polars and Arrow
+            self.names, length = list(getattr(data, "column_names", data.columns)), len(data)
+        elif data is not None:
+            self.matrix = _as_matrix(data)
+            length, width = self.matrix.shape
+            if names is not None and len(names) != width:
+                raise DataError(
+                    f"X has {width} features, but the model is expecting {len(names)} features "
+                    "as input."
+                )
+            self.names = [f"x{j}" for j in range(width)] if names is None else list(names)
+        self._length = self._full_length = length
+
+    def __len__(self) -> int:
+        return self._length
+
+    @cached_property
+    def _by_spelling(self) -> dict[Hashable, Hashable]:
+        # Python rewrites some characters in identifiers, such as the micro sign.
+        text: dict[Any, Any] = {
+            unicodedata.normalize("NFKC", n): n for n in self.names if isinstance(n, str)
+        }
+        return {**text, **{name: name for name in self.names}}
+
+    def __contains__(self, name: Hashable) -> bool:
+        return name in self._by_spelling
+
+    def spelt(self, name: Hashable) -> Hashable:
+        """Return a column's name as the data spell it, or refuse a column that isn't there."""
+        if name not in self:
+            raise DataError(
+                f"The data have no column {name!r}.{nearest(name, self.names)} "
+                + (f"The columns are {listing(self.names)}." if self.names else "X is empty.")
+            )
+        return self._by_spelling[name]
+
+    @property
+    def index(self) -> pd.Index:
+        """The row labels."""
+        index = pd.RangeIndex(self._full_length) if self._index is None else self._index
+        return index if self._places is None else index[self._places]
+
+    def __getitem__(self, name: Hashable) -> pd.Series:
+        name = self.spelt(name)
+        if self.matrix is not None:
+            column = pd.Series(self.matrix[:, self.names.index(name)], self.index, name=name)
+            return column.infer_objects()
+        values = self._source[name]
+        if isinstance(values, pd.DataFrame):
+            raise DataError(f"The data have {values.shape[1]} columns named {name!r}.")
+        if not isinstance(self._source, pd.DataFrame):
+            single = isinstance(values, str) or not hasattr(values, "__len__")
+            values = as_series([values] * self._full_length if single else values, str(name))
+            if len(values) != self._full_length:
+                raise DataError(
+                    f"Column {name!r} has {len(values):,} rows, but another has "
+                    f"{self._full_length:,}."
+                )
+            values = values.reset_index(drop=True).rename(name)
+        return values if self._places is None else values.iloc[self._places]
+
+    def take(self, places: Array) -> Self:
+        """Return a view of some rows."""
+        part = copy.copy(self)
+        part._places = places if self._places is None else self._places[places]
+        part._length = len(places)
+        part.matrix = None if self.matrix is None else self.matrix[places]
+        return part
+
+    def groups(self, names: Iterable[Hashable]) -> Array:
+        """Number the rows that are equal in the named columns."""
+        return number_rows([self[name] for name in names], len(self))
