@@ -1,0 +1,1 @@
+"""Residuals, influence, nonparametric estimates and plotting positions."""

@@ -1,0 +1,284 @@
+"""What every estimator offers: options, storage, intervals and a summary."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from survfit.estimators.storage import FORMAT_VERSION, blank, migrate
+from survfit.exceptions import DataError
+from survfit.formula.model_data import describe_missing
+from survfit.intervals import Limits, Request
+from survfit.utils.keywords import CheckedKeywords
+from survfit.utils.options import choose, nearest
+from survfit.utils.report import Summary
+from survfit.utils.types import Array, RandomState
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a summary says of a fit, beside the parameters."""
+
+    title: str
+    equation: str
+    #: Units by what is known of them, as `Sample.tally` gives.
+    tally: Mapping[str, float]
+    #: How the test was run, in words.
+    censoring: str
+    #: Rows dropped for each column with missing values, and in all.
+    missing: Mapping[str, int] = field(default_factory=dict)
+    n_missing: int = 0
+    facts: Mapping[str, str] = field(default_factory=dict)
+
+
+def _count(value: float) -> str:
+    return f"{value:,.0f}" if value == round(value) else f"{value:,.6g}"
+
+
+class Estimator(CheckedKeywords, BaseEstimator, ABC):
+    """Base of all estimators.
+
+    A subclass's `fit` builds one object with all that it found, and assigns it to `_fitted` as its
+    last step, so a failed fit leaves an earlier one whole. Fitted attributes are properties.
+    """
+
+    #: The class of `_fitted`. It has `state()`, which gives plain data, and `from_state()`.
+    _fitted_class: ClassVar[Any]
+
+    def set_params(self, **params: Any) -> Self:
+        """Set options, as in scikit-learn."""
+        known = self.get_params()
+        for name in params:
+            if name not in known:
+                raise DataError(
+                    f"Invalid parameter {name!r} for {type(self).__name__}.{nearest(name, known)}"
+                )
+        return super().set_params(**params)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    def __getattr__(self, name: str) -> Any:
+        # Python comes here whenever a lookup raised AttributeError, inside a property too.
+        if name == "_fitted":
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return object.__getattribute__(self, name)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # By its public name, so that a class can move between files without breaking pickles.
+        if not type(self).__module__.startswith("survfit."):
+            return super().__reduce_ex__(protocol)
+        return blank, (type(self).__name__,), self.__getstate__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = dict(vars(self))
+        fitted = attributes.pop("_fitted", None)
+        state = None if fitted is None else fitted.state()
+        return {"format_version": FORMAT_VERSION, "attributes": attributes, "fitted": state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = migrate(state)
+        type(self).__init__(self)  # options added since the pickle was made get their defaults
+        self.__dict__.update(state["attributes"])
+        if state["fitted"] is not None:
+            self._fitted = self._fitted_class.from_state(state["fitted"])
+
+    @property
+    @abstractmethod
+    def params_(self) -> pd.Series:
+        """The estimates."""
+
+    @property
+    @abstractmethod
+    def cov_(self) -> pd.DataFrame:
+        """The covariance of `params_`."""
+
+    @property
+    @abstractmethod
+    def textbook_params_(self) -> pd.Series:
+        """The estimates in the family's usual terms, as far as they are free of covariates."""
+
+    @property
+    @abstractmethod
+    def loglik_(self) -> float:
+        """The log-likelihood on the time scale, without the scheme's constant."""
+
+    @abstractmethod
+    def _describe(self) -> Description:
+        """Return what the summary says of the model and the data."""
+
+    @abstractmethod
+    def _limits(self, names: list[str], request: Request, test: bool) -> Limits:
+        """Return limits for parameters of either Series, with p-values if `test`.
+
+        A side that a one-sided request leaves open holds the end of the parameter's range.
+        """
+
+    def _textbook_errors(self) -> pd.Series:
+        """Return the standard errors of the textbook parameters."""
+        return self.bse_[self.textbook_params_.index]
+
+    @property
+    def bse_(self) -> pd.Series:
+        """The standard errors of `params_`."""
+        cov = self.cov_
+        return pd.Series(np.sqrt(np.diag(cov)), cov.index)
+
+    @property
+    def n_units_(self) -> float:
+        """The number of units that the fit used."""
+        return _whole_if_so(sum(self._describe().tally.values()))
+
+    @property
+    def n_events_(self) -> float:
+        """The number of failures, whether or not their exact times were seen."""
+        tally = self._describe().tally
+        return _whole_if_so(sum(v for kind, v in tally.items() if kind != "right-censored"))
+
+    @property
+    def _n_parameters(self) -> int:
+        return len(self.params_)
+
+    @property
+    def aic_(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self._n_parameters - 2 * self.loglik_
+
+    @property
+    def bic_(self) -> float:
+        """The Bayesian information criterion, with the number of units as the sample size."""
+        return self._n_parameters * float(np.log(self.n_units_)) - 2 * self.loglik_
+
+    def confint(
+        self,
+        parm: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        method: str = "auto",
+        *,
+        alternative: str = "two-sided",
+        n_resamples: int = 9999,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Return confidence intervals for parameters.
+
+        Parameters
+        ----------
+        parm : str or list of str, optional
+            Names from `params_` or `textbook_params_`. By default, all of `params_`.
+        level : float, default 0.95
+        method : str, default "auto"
+            "auto" takes the most accurate method that applies. The others are "wald",
+            "asymptotic", "profile", "score", "adjusted", "empirical", "conditional", "cube_root",
+            "pivotal", "bootstrap" and "exact". One that doesn't apply is refused.
+        alternative : {"two-sided", "greater", "less"}
+            "greater" gives a lower bound and "less" an upper bound.
+        n_resamples, random_state, n_jobs, progress
+            For the methods that simulate.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate``, ``lower`` and ``upper``. ``attrs["method"]`` names the method
+            used, and ``attrs["note"]`` gives the reason for any fallback.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> model = sf.WeibullAFT("hours ~ 1").fit(sf.datasets.load("bearings"))
+        >>> model.confint("shape", method="wald").round(2)
+               estimate  lower  upper
+        shape      2.94   1.92   4.48
+        """
+        request = Request(level, method, alternative, n_resamples, random_state, n_jobs, progress)
+        params = self.params_
+        estimates = {**self.textbook_params_.to_dict(), **params.to_dict()}
+        if parm is None:
+            names = list(params.index)
+        else:
+            listed = list(parm) if np.iterable(parm) and not isinstance(parm, str) else [parm]
+            if not listed:
+                raise DataError("parm is empty. Name at least one parameter, or leave it out.")
+            names = [choose("parm", name, estimates) for name in listed]
+        limits = self._limits(names, request, False)
+        columns = [np.array([estimates[name] for name in names]), limits.lower, limits.upper]
+        frame = pd.DataFrame(np.transpose(columns), names, ["estimate", "lower", "upper"])
+        return with_method(frame, limits, request)
+
+    def summary(
+        self,
+        level: float = 0.95,
+        method: str = "auto",
+        *,
+        alternative: str = "two-sided",
+        n_resamples: int = 9999,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Summary:
+        """Return a report of the fit, for text, HTML, LaTeX or a frame.
+
+        The options are those of `confint`. A p-value tests that a coefficient is 0 by the
+        method of its interval, so the two always agree.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> model = sf.WeibullAFT("hours ~ 1").fit(sf.datasets.load("bearings"))
+        >>> model.summary().to_frame()["estimate"].round(2).to_dict()
+        {'Intercept': 5.51, 'sigma': 0.34, 'shape': 2.94, 'scale': 246.41}
+        """
+        request = Request(level, method, alternative, n_resamples, random_state, n_jobs, progress)
+        params, textbook, about = self.params_, self.textbook_params_, self._describe()
+        extra = [name for name in textbook.index if name not in params.index]
+        names = [*params.index, *extra]
+        limits = self._limits(names, request, True)
+        columns = {
+            "estimate": np.r_[params, textbook[extra]],
+            "se": np.r_[self.bse_, self._textbook_errors()[extra]],
+            "lower": limits.lower,
+            "upper": limits.upper,
+        }
+        pvalue = _pvalue(limits, request)
+        table = pd.DataFrame(columns if pvalue is None else {**columns, "pvalue": pvalue}, names)
+        tables = {"Parameters": with_method(table.iloc[: len(params)], limits, request)}
+        if extra:
+            usual = table.iloc[len(params) :, :4]
+            tables["In the family's usual terms"] = with_method(usual, limits, request)
+
+        counts = ", ".join(f"{_count(n)} {kind}" for kind, n in about.tally.items() if n)
+        facts = {"Model": about.equation, **about.facts}
+        facts["Units"] = f"{_count(self.n_units_)} ({counts})"
+        facts["Censoring"] = about.censoring
+        if about.n_missing:
+            facts["Dropped"] = describe_missing(about.missing, about.n_missing)
+        facts["Log-likelihood"] = f"{self.loglik_:.3f} (AIC {self.aic_:.2f}, BIC {self.bic_:.2f})"
+        facts["Limits"] = f"{request.describe()}, method {limits.method}"
+        return Summary(about.title, facts, tables, [limits.note] if limits.note else [])
+
+
+def _whole_if_so(value: float) -> float:
+    return int(value) if value == round(value) else value
+
+
+def _pvalue(limits: Limits, request: Request) -> Array | None:
+    greater, less = limits.pvalue_greater, limits.pvalue_less
+    if greater is None or less is None:
+        return None
+    if request.alternative == "two-sided":
+        return np.minimum(2 * np.minimum(greater, less), 1.0)
+    return greater if request.alternative == "greater" else less
+
+
+def with_method(frame: pd.DataFrame, limits: Limits, request: Request) -> pd.DataFrame:
+    """Record in a frame's `attrs` how its limits were found."""
+    frame.attrs.update(
+        method=limits.method, level=request.level, alternative=request.alternative, note=limits.note
+    )
+    return frame

@@ -1,0 +1,3 @@
+"""The two-parameter exponential estimator."""
+
+__all__: list[str] = []

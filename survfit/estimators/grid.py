@@ -1,0 +1,107 @@
+"""Lay out the rows of a prediction: each input row, by each value that was asked for."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit.censoring.columns import as_numbers, rows_at
+from survfit.exceptions import DataError, warn
+from survfit.formula import Table
+from survfit.formula.model_data import describe_missing, gaps_in
+from survfit.utils.limits import MAX_CELLS
+from survfit.utils.types import Array
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The output's rows. Those with a missing input stay in place, and get NaN."""
+
+    index: pd.Index
+    #: The input rows that have all their covariates.
+    table: Table
+    #: The columns that say what each output row is for: `p` or `t`, and `age`.
+    columns: dict[str, Array]
+    #: The output rows that can be computed, and for each its row of `table`.
+    usable: Array
+    source: Array
+
+    def values(self, name: str) -> Array | None:
+        """Return a column for the usable rows, or None if it wasn't given."""
+        return self.columns[name][self.usable] if name in self.columns else None
+
+    def spread(self, values: Array) -> Array:
+        """Return results for the usable rows as a column of the output."""
+        column = np.full(len(self.index), np.nan)
+        column[self.usable] = values
+        return column
+
+    def frame(self, results: dict[str, Array]) -> pd.DataFrame:
+        """Return the output."""
+        found = {name: self.spread(values) for name, values in results.items()}
+        return pd.DataFrame({**self.columns, **found}, self.index)
+
+
+def _read(value: Any, name: str, table: Table, unit: str | None) -> Array:
+    values = as_numbers(table[value] if isinstance(value, str) else value, name, unit)
+    if not len(values) and len(table):
+        raise DataError(f"{name} is empty.")
+    return values
+
+
+def make_grid(
+    table: Table, required: list[Hashable], at: dict[str, Any], age: Any, unit: str | None
+) -> Grid:
+    """Cross the table's rows with the one entry of `at`, if there is one.
+
+    A list or array is crossed with the rows. A Series or a column's name gives one value a row, as
+    does any `age` that isn't a single number. A table of one row is repeated to match.
+    """
+    gaps, per_row, crossed = gaps_in(table, required), {}, {}
+    for name, value in {**at, **({} if age is None else {"age": age})}.items():
+        values = _read(value, name, table, unit)
+        if name == "age" or isinstance(value, str | pd.Series):
+            per_row[name] = values
+        elif np.isnan(values).any():
+            raise DataError(f"{name} has a missing value (NaN).")
+        else:
+            crossed[name] = values
+    rows = np.arange(len(table))
+    if len(table) == 1:
+        rows = np.zeros(max(map(len, per_row.values()), default=1), dtype=np.intp)
+    for name, values in per_row.items():
+        if len(values) not in (1, len(rows)):
+            hint = "" if name == "age" else " To cross the values with the rows, pass a list."
+            raise DataError(f"{name} has {len(values):,} values, for {len(rows):,} rows.{hint}")
+
+    repeats = max(map(len, crossed.values()), default=1)
+    if len(rows) * repeats > MAX_CELLS // 8:
+        raise DataError(
+            f"{len(rows):,} rows by {repeats:,} values would give more than {MAX_CELLS // 8:,} "
+            "predictions. For one value a row, pass a Series or a column's name."
+        )
+    columns = {name: np.tile(values, len(rows)) for name, values in crossed.items()}
+    columns |= {k: np.repeat(np.broadcast_to(v, len(rows)), repeats) for k, v in per_row.items()}
+    rows = np.repeat(rows, repeats)
+    index = table.index if len(rows) == len(table) else table.index[rows]
+    if "p" in columns:
+        bad = (columns["p"] <= 0) | (columns["p"] >= 1)
+        if bad.any():
+            raise DataError(
+                "p is the share that has failed, strictly between 0 and 1 (0.1 for the B10 life); "
+                f"got {columns['p'][bad][0]:g}."
+            )
+    if "age" in columns and np.isposinf(columns["age"]).any():
+        raise DataError(f"age is infinite in {rows_at(np.isposinf(columns['age']), index)}.")
+
+    lost = {name: mask[rows] for name, mask in gaps.items()}
+    lost |= {name: np.isnan(v) for name, v in columns.items() if np.isnan(v).any()}
+    if not lost:
+        return Grid(index, table, columns, np.arange(len(rows)), rows)
+    usable = np.flatnonzero(~np.logical_or.reduce(list(lost.values())))
+    counts = {name: int(mask.sum()) for name, mask in lost.items()}
+    warn(f"The prediction is NaN for {describe_missing(counts, len(rows) - len(usable))}.")
+    kept, source = np.unique(rows[usable], return_inverse=True)
+    return Grid(index, table.take(kept), columns, usable, source)

@@ -1,0 +1,55 @@
+"""The log-likelihood of a fitted regression on other data."""
+
+from typing import Any
+
+import numpy as np
+
+from survfit.censoring.columns import number_rows
+from survfit.estimators.fitted import Fitted
+from survfit.exceptions import DataError
+from survfit.formula import select_rows
+from survfit.likelihood import Likelihood
+from survfit.likelihood.solve import standardised
+
+
+def _splits_a_test(fitted: Likelihood, scored: Likelihood) -> bool:
+    """Whether some covariates occur in both sets of rows, but with other failure times."""
+    both = np.round(np.concatenate([fitted.x, scored.x], axis=1), 9)
+    old, new = np.split(number_rows(both, both.shape[1]), [len(fitted.sample)])
+    for group in np.intersect1d(old, new):
+        before, now = fitted.sample.time[old == group], scored.sample.time[new == group]
+        if not np.array_equal(np.sort(before), np.sort(now)):
+            return True
+    return False
+
+
+@np.errstate(all="ignore")
+def mean_loglik(fitted: Fitted, X: Any, y: Any, sample_weight: Any) -> float:
+    """Return the mean log-likelihood per unit, on the time scale."""
+    family, options = fitted.family, fitted.options
+    rows = select_rows(
+        options["formula"],
+        X,
+        y,
+        sample_weight=sample_weight,
+        missing=options["missing"],
+        context=fitted.context,
+        log_time=family.log_time,
+        designs=fitted.designs,
+        names=fitted.columns,
+    )
+    sample, _ = rows.sample_for(family)
+    built = [design.build(rows.table, fitted.context) for design in fitted.designs]
+    likelihood = standardised(fitted.fit.coordinates, family, sample, built)
+    # A response object refuses to be split, but a frame can be split without a formula knowing.
+    from_frame = y is None and not rows.response.independent
+    if from_frame and _splits_a_test(fitted.fit.likelihood, likelihood):
+        raise DataError(
+            f"These rows of {rows.response.kind} have the covariates of a test that the model was "
+            "fitted to, so they may be part of it, and part of a test can't be scored. For "
+            "cross-validation, hold out whole tests with GroupKFold, or write the data as Surv "
+            "rows with count=."
+        )
+    total = likelihood.unpenalised(fitted.estimate.theta[None]).value[0]
+    total -= family.log_time * (sample.failed @ sample.time)
+    return float(total / sample.units.sum())

@@ -1,0 +1,3 @@
+"""Goodness-of-fit tests."""
+
+__all__: list[str] = []

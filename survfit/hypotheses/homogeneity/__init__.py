@@ -1,0 +1,3 @@
+"""Homogeneity tests."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Precedence tests."""
+
+__all__: list[str] = []

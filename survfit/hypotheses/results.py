@@ -1,0 +1,104 @@
+"""The frozen results that tests return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from survfit.utils.report import Summary, number
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class HypothesisResult:
+    """The outcome of a test. It prints as its summary.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    method : str
+        How the p-value was found, such as "exact", "monte_carlo" or "asymptotic".
+    pvalue_se : float or None
+        The simulation error of the p-value, if it was simulated.
+    n_resamples : int or None
+        The number of simulated samples behind it.
+    notes : tuple of str
+        What else to know, such as why "auto" took this method.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> result = sf.HypothesisResult(title="A test", statistic=2.5, pvalue=0.04, method="exact")
+    >>> result.summary().facts["p-value"]
+    '0.04 (exact)'
+    """
+
+    title: str
+    statistic: float
+    pvalue: float
+    method: str
+    statistic_name: str = ""
+    pvalue_se: float | None = None
+    n_resamples: int | None = None
+    #: Further lines and tables of the summary, such as the hypotheses and the estimates.
+    facts: Mapping[str, str] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def summary(self) -> Summary:
+        """Return a report, for text, HTML or LaTeX."""
+        how = self.method
+        if self.pvalue_se is not None:
+            how += f", {self.n_resamples:,} samples, standard error {self.pvalue_se:.2g}"
+        name = f" ({self.statistic_name})" if self.statistic_name else ""
+        outcome = {
+            "Statistic": number(self.statistic) + name,
+            "p-value": f"{self.pvalue:.4g} ({how})",
+        }
+        return Summary(self.title, {**self.facts, **outcome}, self.tables, self.notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+@dataclass(frozen=True, kw_only=True)
+class CriticalValue:
+    """Where a test rejects.
+
+    Attributes
+    ----------
+    value : float or tuple of two floats
+        The cutoff, which itself rejects; (lower, upper) for a two-sided test.
+    size : float
+        The chance of rejecting a true null hypothesis at that cutoff.
+    method : str
+    size_se : float or None
+        The simulation error of `size`, if it was simulated.
+    """
+
+    value: float | tuple[float, float]
+    size: float
+    method: str
+    size_se: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Power:
+    """The chance that a test rejects under an alternative.
+
+    Attributes
+    ----------
+    power : float
+    size : float
+        The chance of rejecting a true null hypothesis, at the same cutoff.
+    method : str
+    se : float or None
+        The simulation error of `power`, if it was simulated.
+    """
+
+    power: float
+    size: float
+    method: str
+    se: float | None = None

@@ -1,0 +1,63 @@
+"""Prediction intervals for a future unit's life, calibrated by simulation.
+
+The fitted cdf at a future life is not uniform, because the fit has error. Its law is simulated,
+and its quantiles replace the nominal ones (Beran, 1990; Lawless and Fredette, 2005). That is exact
+where the model has pivots.
+"""
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from survfit.intervals.estimate import Estimate
+from survfit.intervals.request import Limits, Request
+from survfit.intervals.target import Target
+from survfit.likelihood import Fit
+from survfit.likelihood.batch import refit_simulated, report_lost
+from survfit.utils.types import Array
+
+_CELLS = 2**20
+
+
+def _calibrated(fit: Fit, thetas: Array, median: Target, tail: float, upper: bool) -> Array:
+    """Return one side's limit for each row, on the scale of the median's psi."""
+    family = fit.family
+    age = median.args[2] if len(median.args) > 2 else np.full(len(median), -np.inf)
+    true, refits = median.predictors(fit.theta), median.predictors(thetas[:, None])
+
+    def spent(at: Array, y: Array) -> Array:
+        return family.cumulative_hazard(y - at[0], at[1:])
+
+    def limit(at: Array, already: Array, log_hazard: Array) -> Array:
+        return at[0] + family.quantile(np.exp(log_hazard) + already, at[1:])
+
+    true_spent, refit_spent = spent(true, age), spent(refits, age)
+
+    def excess(log_hazard: Array, rows: Array) -> Array:
+        y = limit(refits[..., rows], refit_spent[:, rows], log_hazard)
+        beyond = spent(true[:, rows], y) - true_spent[rows]
+        # The future unit is integrated out, so only the fits carry simulation error.
+        return (np.exp(-beyond) if upper else -np.expm1(-beyond)).mean(axis=0) - tail
+
+    rows = np.arange(len(median))
+    start = np.full(len(rows), np.log(-np.log(tail) if upper else -np.log1p(-tail)))
+    search = {"xmin": -700, "xmax": 700, "maxiter": 40, "args": (rows,)}
+    bracket = elementwise.bracket_root(excess, start - 0.5, start + 0.5, **search).bracket
+    root = elementwise.find_root(excess, bracket, args=(rows,), tolerances={"xatol": 1e-7})
+    return np.where(root.success, limit(true, true_spent, root.x), np.inf if upper else age)
+
+
+def future_life(estimate: Estimate, median: Target, request: Request) -> Limits:
+    """Return limits on the time scale, given the target for each row's median."""
+    fit = estimate.fit
+    thetas, converged = refit_simulated(fit, fit.theta, request.n_resamples, **request.simulation)
+    note, thetas = report_lost(converged, "are left out"), thetas[converged]
+    step = max(1, _CELLS // len(thetas))
+    parts = [median.take(slice(first, first + step)) for first in range(0, len(median), step)]
+    ends = []
+    for upper, open_side in ((False, "less"), (True, "greater")):
+        if request.alternative == open_side:
+            end = np.full(len(median), np.inf if upper else -np.inf)
+        else:
+            end = np.concatenate([_calibrated(fit, thetas, p, request.tail, upper) for p in parts])
+        ends.append(median.reported(end))
+    return Limits(ends[0], ends[1], "calibrated", note)

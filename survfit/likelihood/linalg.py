@@ -1,0 +1,51 @@
+"""Symmetric systems, many at a time."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from survfit.utils.types import Array
+
+
+def solve_definite(matrix: Array, vector: Array) -> tuple[Array, Array]:
+    """Solve a stack of systems, and say which matrices were positive definite.
+
+    The solution for any other matrix is meaningless.
+    """
+    size = vector.shape[1]
+    if len(vector) == 1 or size > 40:
+        solved = [lapack.dposv(a, b) for a, b in zip(matrix, vector, strict=True)]
+        return np.array([each[1] for each in solved]), np.array([each[2] == 0 for each in solved])
+    # Elimination with the stack as the inner axis beats one LAPACK call for each small matrix.
+    work = np.empty((size, size + 1, len(vector)))
+    work[:, :size], work[:, size] = matrix.T, vector.T
+    definite = np.ones(len(vector), dtype=bool)
+    for j in range(size):
+        definite &= work[j, j] > 0
+        row = work[j, j + 1 :] / work[j, j]
+        work[:, j + 1 :] -= work[:, j, None] * row
+        work[j, j + 1 :] = row
+    return work[:, size].T, definite
+
+
+def ascent_step(information: Array, gradient: Array) -> tuple[Array, Array]:
+    """Return Newton's steps, and say where the curvature was that of a maximum.
+
+    Elsewhere the eigenvalues are made positive, so that the step still leads uphill.
+    """
+    step, definite = solve_definite(information, gradient)
+    if not definite.all():
+        matrix = np.nan_to_num(information[~definite], nan=0.0, posinf=0.0, neginf=0.0)
+        scale = np.sqrt(np.abs(np.einsum("bii->bi", matrix)))
+        scale = np.where(scale > 1e-100, scale, 1.0)
+        values, vectors = np.linalg.eigh(matrix / scale[:, None] / scale[..., None])
+        along = np.einsum("bij,bi->bj", vectors, gradient[~definite] / scale)
+        along /= np.maximum(np.abs(values), 1e-10)
+        step[~definite] = np.einsum("bij,bj->bi", vectors, along) / scale
+    return step, definite
+
+
+def inverse(matrix: Array) -> Array:
+    """Invert a stack of positive definite matrices, whatever the scales of their rows."""
+    scale = np.sqrt(np.einsum("...ii->...i", matrix))
+    scales = scale[..., None] * scale[..., None, :]
+    return np.linalg.inv(matrix / scales) / scales

@@ -1,0 +1,1 @@
+"""The other routes to an estimate, as plain functions on arrays."""

@@ -1,0 +1,3 @@
+"""What works on several fits."""
+
+__all__: list[str] = []
