@@ -94,10 +94,10 @@ class Sample:
     def by_outcome(self) -> "Sample":
         """Split the rows so that all units of a row share one outcome; `row` gives the source."""
         counts = {name: getattr(self, name) for name in _COUNTS if getattr(self, name) is not None}
-        places = [np.flatnonzero(values) for values in counts.values()]
+        places = [np.flatnonzero(np.atleast_2d(values).any(axis=0)) for values in counts.values()]
         source = np.concatenate(places)
         kind = np.repeat(list(counts), [len(each) for each in places])
-        split = {name: values[source] * (kind == name) for name, values in counts.items()}
+        split = {name: values[..., source] * (kind == name) for name, values in counts.items()}
         row = source if self.row is None else self.row[source]
         return replace(self.rows(source), row=row, **split)
 

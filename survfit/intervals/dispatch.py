@@ -1,23 +1,90 @@
-"""Choose an interval method, run it, and bring its limits to the user's scale."""
+"""Run an interval method on any number of targets, and bring its limits to the user's scale."""
 
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
+from survfit.censoring.columns import number_rows
+from survfit.exceptions import warn
+from survfit.intervals.adjusted import adjusted
+from survfit.intervals.asymptotic import asymptotic
+from survfit.intervals.bootstrap import bootstrap
+from survfit.intervals.choice import choose_method
+from survfit.intervals.empirical import empirical
 from survfit.intervals.estimate import Estimate
+from survfit.intervals.exact import exact
+from survfit.intervals.pivotal import pivotal
+from survfit.intervals.profile import profile
 from survfit.intervals.request import Limits, Request
+from survfit.intervals.score import score
 from survfit.intervals.target import Target
 from survfit.intervals.wald import wald
+from survfit.utils.parallel import run_all
+
+Method = Callable[[Estimate, Target, Request], Limits]
+_METHODS: dict[str, Method] = {
+    each.__name__: each
+    for each in (wald, asymptotic, profile, score, adjusted, empirical, pivotal, bootstrap, exact)
+}
+# For the methods that search: the rows that they work on, for each row of the data.
+_SEARCHES = {"profile": 1, "adjusted": 1, "empirical": 2, "score": 60}
+_CELLS = 2**20
+_ARRAYS = ("lower", "upper", "pvalue_greater", "pvalue_less")
+
+
+def _search(method: str, estimate: Estimate, target: Target, request: Request) -> list[Limits]:
+    """Run a searching method on as many targets at a time as memory allows."""
+    size = len(estimate.theta)
+    step = max(1, _CELLS // (size * max(size, len(estimate.fit.sample) * _SEARCHES[method])))
+    parts = [target.take(slice(first, first + step)) for first in range(0, len(target), step)]
+    return run_all(
+        np.errstate(all="ignore")(_METHODS[method]),
+        [(estimate, part, request) for part in parts],
+        n_jobs=request.n_jobs,
+        progress=request.progress,
+        label="Finding limits",
+    )
 
 
 @np.errstate(all="ignore")
 def find_limits(estimate: Estimate, target: Target, request: Request) -> Limits:
     """Return limits on the user's scale. A one-sided request gets the range's end opposite."""
-    limits = wald(estimate, target, request)
-    psi = target.value(estimate.theta)
-    fixed = np.isinf(psi)
-    ends = [target.reported(np.where(fixed, psi, end)) for end in (limits.lower, limits.upper)]
-    edges = [target.reported(np.full(len(target), end)) for end in (-np.inf, np.inf)]
-    lower = np.minimum(*(edges if request.alternative == "less" else ends))
-    upper = np.maximum(*(edges if request.alternative == "greater" else ends))
-    return replace(limits, lower=lower, upper=upper)
+    method, note = choose_method(estimate, request.method)
+    psi, gradient, _ = target.derivatives(estimate.theta)
+    # Some values, such as the chance of outliving time 0, are the same for every theta.
+    free = np.flatnonzero(np.isfinite(psi) & gradient.any(axis=1))
+    values = {name: psi.copy() if name in ("lower", "upper") else np.nan * psi for name in _ARRAYS}
+    if len(free):
+        some = target if len(free) == len(target) else target.take(free)
+        back = np.arange(len(free))
+        if method != "wald" and len(free) > 50 and some.null is None:  # equal rows are solved once
+            columns = [*some.loading.reshape(len(free), -1).T, *some.args]
+            _, first, back = np.unique(number_rows(columns, len(free)), True, True)
+            some = some.take(first)
+        if method in _SEARCHES:
+            parts = _search(method, estimate, some, request)
+        else:
+            parts = [_METHODS[method](estimate, some, request)]
+        for name in _ARRAYS:
+            pieces = [getattr(part, name) for part in parts]
+            filled = [
+                np.nan * part.lower if v is None else v
+                for part, v in zip(parts, pieces, strict=True)
+            ]
+            values[name][free] = np.concatenate(filled)[back]
+        remarks = dict.fromkeys(part.note for part in parts if part.note)
+        if remarks and method in _SEARCHES:
+            warn(" ".join(remarks))
+        note = " ".join([note, *remarks]).strip()
+
+    # A limit that can't be computed, as at the edge of floating point, is left open.
+    low, high = (
+        target.reported(np.where(np.isnan(values[name]), end, values[name]))
+        for name, end in (("lower", -np.inf), ("upper", np.inf))
+    )
+    edges = target.edges()
+    rising = edges[0] < edges[1]
+    lower = np.minimum(*edges) if request.alternative == "less" else np.where(rising, low, high)
+    upper = np.maximum(*edges) if request.alternative == "greater" else np.where(rising, high, low)
+    pvalues = () if target.null is None else (values["pvalue_greater"], values["pvalue_less"])
+    return Limits(lower, upper, method, note, *pvalues)

@@ -19,9 +19,10 @@ _CELLS = 2**20
 
 
 def _calibrated(fit: Fit, thetas: Array, median: Target, tail: float, upper: bool) -> Array:
-    """Return one side's limit for each row, on the scale of the median's psi."""
+    """Return one side's limit for each row, on the time scale."""
     family = fit.family
-    age = median.args[2] if len(median.args) > 2 else np.full(len(median), -np.inf)
+    offset = median.args[0]
+    age = np.full(len(median), -np.inf) if median.additive else median.args[1] - offset
     true, refits = median.predictors(fit.theta), median.predictors(thetas[:, None])
 
     def spent(at: Array, y: Array) -> Array:
@@ -43,7 +44,8 @@ def _calibrated(fit: Fit, thetas: Array, median: Target, tail: float, upper: boo
     search = {"xmin": -700, "xmax": 700, "maxiter": 40, "args": (rows,)}
     bracket = elementwise.bracket_root(excess, start - 0.5, start + 0.5, **search).bracket
     root = elementwise.find_root(excess, bracket, args=(rows,), tolerances={"xatol": 1e-7})
-    return np.where(root.success, limit(true, true_spent, root.x), np.inf if upper else age)
+    found = np.where(root.success, limit(true, true_spent, root.x), np.inf if upper else age)
+    return family.to_time(found + offset)
 
 
 def future_life(estimate: Estimate, median: Target, request: Request) -> Limits:
@@ -56,8 +58,8 @@ def future_life(estimate: Estimate, median: Target, request: Request) -> Limits:
     ends = []
     for upper, open_side in ((False, "less"), (True, "greater")):
         if request.alternative == open_side:
-            end = np.full(len(median), np.inf if upper else -np.inf)
+            ends.append(median.edges()[upper])
         else:
-            end = np.concatenate([_calibrated(fit, thetas, p, request.tail, upper) for p in parts])
-        ends.append(median.reported(end))
+            found = [_calibrated(fit, thetas, part, request.tail, upper) for part in parts]
+            ends.append(np.concatenate(found))
     return Limits(ends[0], ends[1], "calibrated", note)

@@ -1,5 +1,6 @@
 """The targets that users ask for: parameters, quantiles, survival, hazard and mean."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ def parameters(coordinates: Coordinates, index: Array, power: Array, tested: Arr
 
     origin = coordinates.origin[index]
     null = np.where(tested, -origin, np.nan) if tested.any() else None
-    return Target(coordinates.transform[index, None], report, args=(origin, power), null=null)
+    loading, logged = coordinates.transform[index, None], coordinates.logged[index]
+    return Target(loading, report, args=(origin, power), null=null, logged=logged)
 
 
 def _log_cumulative_hazard(family: Family, r: Array, shape: Shape) -> Array:
@@ -41,22 +43,37 @@ def _as_time(family: Family) -> Any:
     return lambda psi, offset, *_: family.to_time(psi + offset)
 
 
+def _beyond_age(family: Family, loading: Array, life: Callable[..., Array], *args: Array) -> Target:
+    """The target for a life that exceeds an age. `args` are the offset, the age and any others.
+
+    psi is the log of the life that remains, so that no limit can fall short of the age.
+    """
+
+    def remaining(predictors: Array, offset: Array, age: Array, *others: Array) -> Array:
+        y = life(predictors, age - offset, *others) + offset
+        return y + log1mexp(y - age) if family.log_time else np.log(y - age)
+
+    def report(psi: Array, _: Array, age: Array, *others: Array) -> Array:
+        return family.to_time(age) + np.exp(psi)
+
+    return Target(loading, report, remaining, args, scaled=family.has_sigma)
+
+
 def quantile(family: Family, loading: Array, offset: Array, p: Array, age: Array | None) -> Target:
     """The time by which a share p fails. `age` and `offset`, here and below, are on the y scale."""
     hazard = -np.log1p(-p)
     if age is None:
 
         def above_location(shape: Array, _: Array, hazard: Array) -> Array:
-            return family.quantile(hazard, list(shape))
+            return family.quantile(hazard, shape)
 
         return Target(loading, _as_time(family), above_location, (offset, hazard), additive=True)
 
-    def beyond_age(predictors: Array, _: Array, hazard: Array, age: Array) -> Array:
+    def life(predictors: Array, age: Array, hazard: Array) -> Array:
         mu, *shape = predictors
         return mu + family.quantile(hazard + family.cumulative_hazard(age - mu, shape), shape)
 
-    args = offset, hazard, age - offset
-    return Target(loading, _as_time(family), beyond_age, args, scaled=family.has_sigma)
+    return _beyond_age(family, loading, life, offset, age, hazard)
 
 
 def survival(family: Family, loading: Array, offset: Array, y: Array, age: Array | None) -> Target:
@@ -115,7 +132,7 @@ def mean(family: Family, loading: Array, offset: Array, age: Array | None) -> Ta
             loading, _as_time(family), lambda shape, _: family.mean(list(shape)), (offset,), True
         )
 
-    def beyond_age(predictors: Array, _: Array, age: Array) -> Array:
+    def life(predictors: Array, age: Array) -> Array:
         mu, *shape = predictors
         further = np.exp(_LOG_HAZARDS).reshape(-1, *[1] * mu.ndim)
         log_weights = special.log_softmax(np.log(further) - further, axis=0)
@@ -125,6 +142,4 @@ def mean(family: Family, loading: Array, offset: Array, age: Array | None) -> Ta
         infinite = np.isposinf(family.mean(shape))
         return np.where(infinite, np.inf, mu + special.logsumexp(log_weights + r, axis=0))
 
-    return Target(
-        loading, _as_time(family), beyond_age, (offset, age - offset), scaled=family.has_sigma
-    )
+    return _beyond_age(family, loading, life, offset, age)

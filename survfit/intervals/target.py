@@ -53,19 +53,35 @@ class Target:
     scaled: bool = False
     #: Where a test is wanted, psi under its null hypothesis; NaN for a target that has none.
     null: Array | None = None
+    #: Marks the targets whose psi is the log of a spread.
+    logged: Array | None = None
 
     def __len__(self) -> int:
         return len(self.loading)
 
     def take(self, index: Any) -> Self:
         """Return some of the targets."""
-        null = None if self.null is None else self.null[index]
+        null, logged = (None if each is None else each[index] for each in (self.null, self.logged))
         args = tuple(each[index] for each in self.args)
-        return replace(self, loading=self.loading[index], args=args, null=null)
+        return replace(self, loading=self.loading[index], args=args, null=null, logged=logged)
 
     def reported(self, psi: Array) -> Array:
         """Return psi on the user's scale."""
         return self.report(psi, *self.args)
+
+    def edges(self) -> tuple[Array, Array]:
+        """Return what is reported for psi = -inf and for psi = inf."""
+        return self.reported(np.full(len(self), -np.inf)), self.reported(np.full(len(self), np.inf))
+
+    def to_relative(self, change: Array) -> Array:
+        """Return changes in psi, with those of a log spread as relative changes of the spread."""
+        return change if self.logged is None else np.where(self.logged, np.expm1(change), change)
+
+    def from_relative(self, change: Array) -> Array:
+        """Undo `to_relative`. A spread that would fall to 0 or below has a log of -inf."""
+        if self.logged is None:
+            return change
+        return np.where(self.logged, np.where(change <= -1, -np.inf, np.log1p(change)), change)
 
     def predictors(self, theta: Array) -> Array:
         """Return shape (predictors, ..., targets), for theta of shape (..., targets or 1, size)."""
@@ -84,7 +100,7 @@ class Target:
         return self.at(self.predictors(theta))
 
     def local(self, predictors: Array, second: bool = False) -> tuple[Array, Array, Array | None]:
-        """Return psi and its derivatives in the predictors, with the targets as the last axis.
+        """Return psi and its derivatives in the predictors, which lead the axes.
 
         The functions are few, smooth and cheap, so central differences serve them all.
         """
@@ -98,14 +114,18 @@ class Target:
             steps[0] *= np.exp(predictors[1])
         steps = steps[skip:]
         points, first, curvature = _stencil(k - skip, second)
-        around = predictors[skip:, None] + points.T[..., None] * steps[:, None]
+        offsets = points.T.reshape(k - skip, -1, *[1] * (predictors.ndim - 1))
+        around = predictors[skip:, None] + offsets * steps[:, None]
         values = np.broadcast_to(self.function(around, *self.args), around.shape[1:])
-        centre = values[0]
-        gradient[skip:] = first @ (values - centre) / steps
+        centre, shape = values[0], steps.shape
+        changes = (values - centre).reshape(len(points), -1)
+        gradient[skip:] = (first @ changes).reshape(shape) / steps
         hessian = None
         if second:
             hessian = np.zeros((k, *predictors.shape))
-            hessian[skip:, skip:] = curvature @ (values - centre) / (steps * steps[:, None])
+            hessian[skip:, skip:] = (curvature @ changes).reshape(-1, *shape) / (
+                steps * steps[:, None]
+            )
         return centre + predictors[0] if skip else centre, gradient, hessian
 
     def derivatives(self, theta: Array, second: bool = False) -> tuple[Array, Array, Array | None]:

@@ -86,6 +86,11 @@ class Fit:
         return sum(count for kind, count in self.tally.items() if kind != "right-censored")
 
     @property
+    def in_memory(self) -> bool:
+        """Whether the rows are at hand."""
+        return True
+
+    @property
     def late_entry(self) -> bool:
         return self.sample.entry is not None
 

@@ -1,0 +1,109 @@
+"""Which interval methods apply to a fit, and which one "auto" takes."""
+
+import numpy as np
+
+from survfit.exceptions import DataError
+from survfit.intervals.empirical import enough_rows
+from survfit.intervals.estimate import Estimate
+from survfit.intervals.request import METHODS
+from survfit.likelihood import Fit
+from survfit.utils.options import listing
+
+#: With this many failures, in all and for each parameter, Wald's limits serve as well as any.
+MANY_FAILURES, FAILURES_PER_PARAMETER = 2000, 100
+#: Past these sizes the constrained fits would take minutes. The first yields to few failures.
+MANY_ROWS, FEW_FAILURES, MOST_WORK = 200_000, 200, 2e10
+
+
+def obstacle(fit: Fit, method: str) -> str:
+    """Return why a method doesn't apply, as the end of a sentence; empty if it does."""
+    if method in ("auto", "wald"):
+        return ""
+    if method in ("conditional", "cube_root"):
+        return "is for TwoParameterExponential"
+    if not fit.in_memory:
+        return "needs all the rows in memory, and this fit is to a Dask frame"
+    likelihood, by_failures = fit.likelihood, fit.censoring in ("complete", "failure")
+    if likelihood.penalty is not None:
+        return "needs an unpenalised likelihood"
+    if method in ("asymptotic", "score") and not (by_failures or fit.censoring == "time"):
+        return (
+            "needs the expected information, and so a known plan: complete data, failure "
+            "censoring, or time censoring with Surv(..., limit=)"
+        )
+    if method == "pivotal" and not (
+        fit.family.location_scale and by_failures and likelihood.z is None and not fit.late_entry
+    ):
+        return (
+            "needs a location-scale family with one sigma, and complete or failure-censored data "
+            "without late entry"
+        )
+    if method == "exact" and not (
+        fit.family.size == len(fit.theta) == 1
+        and by_failures
+        and fit.sample.between is None
+        and np.ptp(likelihood.x) == 0
+    ):
+        return "exists only for one exponential sample that is complete, Type-II or progressive"
+    return ""
+
+
+def check_method(fit: Fit, method: str) -> None:
+    """Refuse a method that doesn't apply, and name those that do."""
+    reason = obstacle(fit, method)
+    if reason:
+        usable = [each for each in METHODS if not obstacle(fit, each)]
+        raise DataError(
+            f"method={method!r} {reason}. The methods that apply are {listing(usable)}."
+        )
+
+
+def _default(estimate: Estimate) -> tuple[str, str]:
+    fit, size = estimate.fit, len(estimate.theta)
+    if estimate.cov_type in ("robust", "cluster"):
+        return (
+            "wald",
+            f"Wald limits are used, as only they can follow the {estimate.cov_type} covariance.",
+        )
+    if not obstacle(fit, "exact"):
+        return "exact", ""
+    if fit.n_events >= max(MANY_FAILURES, FAILURES_PER_PARAMETER * size):
+        return (
+            "wald",
+            "Wald limits are used, as with so many failures the other methods agree with them.",
+        )
+    reason = obstacle(fit, "profile")
+    if reason:
+        return "wald", f"Fell back on Wald limits: a better method {reason}."
+    rows = len(fit.sample)
+    if (rows > MANY_ROWS and fit.n_events > FEW_FAILURES) or rows * size**3 > MOST_WORK:
+        return "wald", (
+            "Fell back on Wald limits, as the data are too large for a better method to be quick. "
+            'For a parameter that rests on few failures, ask for method="empirical".'
+        )
+    if fit.censoring in ("complete", "failure"):
+        return "adjusted", ""
+    return "empirical", ""
+
+
+def choose_method(estimate: Estimate, method: str) -> tuple[str, str]:
+    """Return the method to run, and a note on why if it isn't what one would expect."""
+    fit, note = estimate.fit, ""
+    if method == "auto":
+        method, note = _default(estimate)
+    else:
+        check_method(fit, method)
+        if method != "wald" and estimate.cov_type in ("robust", "cluster"):
+            note = (
+                f"These limits trust the model, and don't use the {estimate.cov_type} covariance."
+            )
+    if method == "empirical" and not enough_rows(fit.likelihood, fit.theta, fit.hessian):
+        return "profile", (
+            "Fell back on profile likelihood limits: there are too few distinct rows for the "
+            "empirical adjustment."
+        )
+    if method not in ("wald", "asymptotic") and not np.allclose(estimate.theta, fit.theta, 0, 1e-5):
+        note = (
+            "The limits come from the likelihood, so they don't depend on the method of estimation."
+        )
+    return method, note

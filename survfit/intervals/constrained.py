@@ -1,0 +1,205 @@
+"""Maximise the likelihood with a target held fixed, for many targets and trial values at once."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from survfit.intervals.target import Target
+from survfit.likelihood import Fit, Likelihood
+from survfit.likelihood.linalg import ascent_step, inverse
+from survfit.likelihood.newton import Ascent, maximize
+from survfit.likelihood.sums import Sums
+from survfit.utils.types import Array
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Return the dot products of two stacks of vectors."""
+    return np.einsum("...p,...p->...", a, b)
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    """Multiply a stack of vectors by a stack of matrices."""
+    return (matrix @ vector[..., None])[..., 0]
+
+
+class Tangent(NamedTuple):
+    """The likelihood's shape on a surface of constant psi."""
+
+    #: The gradient and Hessian of psi. A Hessian of 0 is None.
+    normal: Array
+    bend: Array | None
+    #: The Lagrange multiplier, which at a constrained maximum is the profile's slope in psi.
+    slope: Array
+    gradient: Array
+    hessian: Array
+
+
+@dataclass(frozen=True)
+class HeldAscent(Ascent):
+    """Newton steps along a surface of constant psi, each followed by a return to it."""
+
+    target: Target
+    psi: Array
+    #: The direction in theta along which to return.
+    way: Array
+
+    def samples(self, index: Array) -> Self:
+        likelihood, target = self.likelihood.samples(index), self.target.take(index)
+        return type(self)(likelihood, target, self.psi[index], self.way[index])
+
+    def onto_surface(self, theta: Array) -> Array:
+        """Slide along `way` until psi has its value. NaN marks a point that can't get there."""
+        predictors, along = self.target.predictors(theta), self.target.predictors(self.way)
+        distance, close = np.zeros(len(theta)), 1e-11 * (1 + np.abs(self.psi))
+        for _ in range(25):
+            psi, gradient, _ = self.target.local(predictors + distance * along)
+            miss = self.psi - psi
+            distance += miss / (gradient * along).sum(axis=0)
+            if self.target.function is None or not (np.abs(miss) > close).any():
+                return theta + distance[:, None] * self.way
+        return theta + np.where(np.abs(miss) < 1e3 * close, distance, np.nan)[:, None] * self.way
+
+    def tangent(self, theta: Array, sums: Sums) -> Tangent:
+        """Return the derivatives of the Lagrangian."""
+        _, normal, bend = self.target.derivatives(theta, second=True)
+        slope = dot(sums.gradient, self.way) / dot(normal, self.way)
+        hessian = sums.hessian if bend is None else sums.hessian - slope[:, None, None] * bend
+        return Tangent(normal, bend, slope, sums.gradient - slope[:, None] * normal, hessian)
+
+    def restrict(self, matrix: Array, normal: Array) -> tuple[Array, Array]:
+        """Return a matrix that acts as `matrix` on the surface, and its stiffness across it."""
+        way = self.way / dot(normal, self.way)[:, None]
+        pulled = times(matrix, way)
+        own = dot(pulled, way)
+        stiffness = np.abs(own) + 1e-100
+        cross = (pulled - 0.5 * (own + stiffness)[:, None] * normal)[..., None] * normal[:, None]
+        return matrix - cross - cross.transpose(0, 2, 1), stiffness
+
+    def step(self, theta: Array, sums: Sums) -> tuple[Array, Array]:
+        tangent = self.tangent(theta, sums)
+        information = self.information(tangent.gradient, tangent.hessian)
+        step, definite = ascent_step(
+            self.restrict(information, tangent.normal)[0], tangent.gradient
+        )
+        astray = dot(step, tangent.normal) / dot(self.way, tangent.normal)
+        return step - astray[:, None] * self.way, definite
+
+    def move(self, theta: Array, step: Array) -> Array:
+        return self.onto_surface(super().move(theta, step))
+
+
+@dataclass(frozen=True)
+class Held:
+    """Constrained fits, one for each target of a `Profile`."""
+
+    theta: Array
+    #: R, the signed root of twice the drop in log-likelihood; NaN where the fit failed.
+    root: Array
+    tangent: Tangent
+    #: Half the log of det J(MLE) / det J(nuisance parameters, here). NaN where the constrained
+    #: maximum is only approached, at infinity.
+    log_volume: Array
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Maxima and the targets to profile about them, with one entry of each array a target.
+
+    The likelihood holds either one sample, or one for each target.
+    """
+
+    likelihood: Likelihood
+    target: Target
+    theta: Array
+    value: Array
+    log_det: Array
+    psi: Array
+    se: Array
+    #: The change in the constrained theta per unit of psi, next to the maximum.
+    drift: Array
+    way: Array
+
+    @classmethod
+    def about(
+        cls, likelihood: Likelihood, target: Target, theta: Array, value: Array, hessian: Array
+    ) -> Self:
+        """Set up from maxima, given with a leading axis of length 1 or len(target)."""
+        count, cov = len(target), inverse(-hessian)
+        psi, normal, _ = target.derivatives(theta)
+        pull = times(cov, normal)
+        variance = dot(pull, normal)
+        drift = pull / variance[:, None]
+        # Moving the location alone keeps every spread as it is, however far one has to go.
+        first = target.loading[:, 0]
+        share = dot(first, normal) ** 2 * dot(times(cov, first), first) / dot(first, first) ** 2
+        way = np.where((share > 1e-3 * variance)[:, None], first, drift)
+        theta = np.broadcast_to(theta, drift.shape)
+        value, log_det = (
+            np.broadcast_to(v, count) for v in (value, np.linalg.slogdet(-hessian)[1])
+        )
+        return cls(likelihood, target, theta, value, log_det, psi, np.sqrt(variance), drift, way)
+
+    @classmethod
+    def of(cls, fit: Fit, target: Target) -> Self:
+        """Set up from one fit."""
+        maximum = fit.theta[None], np.array([fit.value]), fit.hessian[None]
+        return cls.about(fit.likelihood, target, *maximum)
+
+    def take(self, index: Array) -> Self:
+        """Return the profiles of some targets, in any order and with any repeats."""
+        arrays = {k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        likelihood, target = self.likelihood.samples(index), self.target.take(index)
+        return replace(self, likelihood=likelihood, target=target, **arrays)
+
+    def hold(self, psi: Array, start: Array) -> Held:
+        """Fit with each target held at its psi, from a start that is near."""
+        ascent = HeldAscent(self.likelihood, self.target, psi, self.way)
+        found = maximize(ascent, ascent.onto_surface(start), 1e-7, 60)
+        sums = self.likelihood.evaluate(found.theta)
+        tangent = ascent.tangent(found.theta, sums)
+        settled = found.converged | (np.abs(dot(found.step, found.gradient)) < 1e-6)
+        drop = np.where(settled, np.maximum(self.value - sums.value, 0), np.nan)
+        matrix, stiffness = ascent.restrict(-tangent.hessian, tangent.normal)
+        sign, log_det = np.linalg.slogdet(matrix)
+        log_volume = (self.log_det - log_det + np.log(stiffness)) / 2
+        log_volume[~found.converged | (sign <= 0)] = np.nan
+        return Held(found.theta, np.sign(psi - self.psi) * np.sqrt(2 * drop), tangent, log_volume)
+
+    def approach(self, psi: Array) -> Array:
+        """Return starts for `hold` at any psi, by following the path of constrained fits to it."""
+        theta, reached = np.array(self.theta), self.psi.copy()
+        goal, stride = (psi - self.psi) / self.se, np.full(len(psi), 2.0)
+        active = np.flatnonzero(np.abs(goal) > stride)
+        drift = self.drift.copy()
+        for _ in range(60):
+            if not len(active):
+                break
+            trial = reached[active] + np.sign(goal[active]) * stride[active] * self.se[active]
+            start = theta[active] + drift[active] * (trial - reached[active])[:, None]
+            held = self.take(active).hold(trial, start)
+            good = np.isfinite(held.root)
+            moved = active[good]
+            drift[moved] = (held.theta[good] - theta[moved]) / (trial - reached[active])[good, None]
+            theta[moved], reached[moved] = held.theta[good], trial[good]
+            stride[active] *= np.where(good, 2.0, 0.25)
+            left = np.abs(psi - reached)[active] / self.se[active]
+            active = active[(left > stride[active]) & (stride[active] > 1e-2)]
+        return theta + drift * (psi - reached)[:, None]
+
+    def reach(self, psi: Array) -> Held:
+        """Fit with each target held at its psi, however far that is from the estimate."""
+        held = self.hold(psi, self.theta + self.drift * (psi - self.psi)[:, None])
+        lost = np.flatnonzero(np.isnan(held.log_volume))
+        if not len(lost):
+            return held
+        start = held.theta.copy()
+        start[lost] = self.take(lost).approach(psi[lost])
+        return self.hold(psi, start)
+
+
+@np.errstate(all="ignore")
+def profile_deviance(fit: Fit, target: Target, psi: Array) -> Array:
+    """Return twice the drop in log-likelihood at each psi of one target; NaN if out of reach."""
+    profile = Profile.of(fit, target).take(np.zeros(len(psi), dtype=np.intp))
+    return profile.reach(np.asarray(psi, dtype=float)).root ** 2
