@@ -1,0 +1,168 @@
+"""Confidence limits for the parameters and predictions of two jointly censored Weibull lines."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from survfit.exceptions import DataError
+from survfit.intervals import joint_conditional, joint_quantities
+from survfit.intervals.joint_quantities import LineQuantity
+from survfit.intervals.joint_region import exact_shape
+from survfit.intervals.request import Limits, Request
+from survfit.likelihood import report_lost
+from survfit.solvers.joint_weibull import JointFit, mle_shape
+from survfit.utils.options import listing
+from survfit.utils.types import Array
+
+PARAMETERS = ("shape", "rate_1", "rate_2")
+_GENERAL = ("auto", "conditional", "profile", "wald", "bootstrap")
+_CELLS = 2**21
+
+
+def _signed_root(drop: Callable[[Array], Array], roots: Array) -> Array:
+    """Return where a log-likelihood with its top at 0 has these signed likelihood roots."""
+
+    def excess(x: Array, root: Array) -> Array:
+        return np.sign(x) * np.sqrt(2 * np.abs(drop(x))) - root
+
+    bracket = elementwise.bracket_root(excess, -0.1, 0.1, args=(roots,)).bracket
+    return elementwise.find_root(excess, bracket, args=(roots,), tolerances={"xatol": 1e-12}).x
+
+
+class _Methods:
+    """Each method gives (lower, upper) for the shape, and for the link of a line's quantity."""
+
+    def __init__(self, fit: JointFit, request: Request) -> None:
+        self.fit, self.request, self.note = fit, request, ""
+
+    @cached_property
+    def resamples(self) -> Array:
+        found, exists = self.fit.refit_simulated(
+            self.request.n_resamples, **self.request.simulation
+        )
+        self.note = report_lost(exists, "are left out (a line had no failures)")
+        return found[exists]
+
+    @cached_property
+    def contour(self) -> Array:
+        """Rows of (shape, log rates) round the likelihood contour of the shape and either rate."""
+        fit, angle = self.fit, np.linspace(0, 2 * np.pi, 4096, endpoint=False)
+        best, z = mle_shape(fit.y[None], fit.counts)[0], self.request.z
+        top = fit.profile(best)
+        shape = best * np.exp(
+            _signed_root(lambda x: top - fit.profile(best * np.exp(x)), z * np.cos(angle))
+        )
+        roots = z * np.sin(angle)[:, None] / np.sqrt(fit.failures)
+        moved = _signed_root(lambda x: np.expm1(x) - x, roots)
+        return np.c_[shape, np.log(fit.failures) + moved - fit.log_exposure(shape)[:, None]]
+
+    def _over_points(self, method: str, value: Callable[[Array], Array]) -> Array:
+        if method == "bootstrap":
+            tail = self.request.tail
+            return np.quantile(value(self.resamples), [tail, 1 - tail], axis=0, method="weibull")
+        values = value(self.contour)
+        return np.array([values.min(axis=0), values.max(axis=0)])[
+            :: -1 if self.request.z < 0 else 1
+        ]
+
+    def shape(self, method: str) -> Array:
+        fit, tail = self.fit, self.request.tail
+        if method == "exact":
+            chances = np.log(tail), np.log1p(-tail)
+            return np.concatenate([exact_shape(fit.y[None], fit.counts, c) for c in chances])
+        if method == "conditional":
+            return np.array([joint_conditional.shape_limit(fit, tail, up) for up in (False, True)])
+        if method == "wald":
+            return fit.shape * np.exp(self.reach(fit.covariance[0, 0]))
+        return self._over_points(method, lambda points: points[:, 0])
+
+    def reach(self, variance: Array) -> Array:
+        return np.multiply.outer([-self.request.z, self.request.z], np.sqrt(variance))
+
+    def link(self, method: str, quantity: LineQuantity) -> Array:
+        fit, rows = self.fit, len(quantity.line)
+        if method in ("conditional", "predictive"):
+            future = (joint_conditional.future_tail,) if method == "predictive" else ()
+            return np.array(
+                [
+                    joint_conditional.link_limit(fit, quantity, self.request.tail, up, *future)
+                    for up in (False, True)
+                ]
+            )
+        if method == "wald":
+            up, down = (
+                quantity.at(fit.shape * np.exp(step[:, :1]), fit.log_rates + step[:, 1:])
+                for step in (1e-5 * np.eye(3), -1e-5 * np.eye(3))
+            )
+            slopes = (up - down) / 2e-5
+            variance = (slopes * (fit.covariance @ slopes)).sum(axis=0)
+            return quantity.at(fit.shape, fit.log_rates) + self.reach(variance)
+
+        def limits(part: LineQuantity) -> Array:
+            return self._over_points(method, lambda points: part.at(points[:, :1], points[:, 1:]))
+
+        step = max(1, _CELLS // max(4096, self.request.n_resamples))
+        return np.hstack([limits(quantity.take(slice(i, i + step))) for i in range(0, rows, step)])
+
+    def reported(self, method: str, quantity: LineQuantity) -> Array:
+        """Return a quantity's limits on its own scale, with any open side at its range's end."""
+        psi = np.tile(quantity.at(self.fit.shape, self.fit.log_rates), (2, 1))
+        free = np.isfinite(psi[0])  # the others are certain, such as survival to time 0
+        if free.any():
+            psi[:, free] = self.link(method, quantity.take(free))
+        if self.request.alternative != "two-sided":
+            side = int((self.request.alternative == "greater") == quantity.rising)
+            psi[side, free] = np.inf if side else -np.inf
+        return quantity.report(psi, *quantity.args)[:: 1 if quantity.rising else -1]
+
+
+def _check(method: str, allowed: tuple[str, ...], what: str) -> None:
+    if method not in allowed:
+        raise DataError(
+            f"The method {method!r} doesn't apply to {what} of JointWeibull. The methods that do "
+            f"are {listing(allowed)}."
+        )
+
+
+@np.errstate(all="ignore")
+def parameter_limits(fit: JointFit, names: list[str], request: Request) -> Limits:
+    """Return limits for some of `PARAMETERS`."""
+    places, method = np.array([PARAMETERS.index(name) for name in names]), request.method
+    if places.any():
+        _check(method, (*_GENERAL, "asymptotic"), "the rates")
+    _check(method, (*_GENERAL, "asymptotic", "exact"), "the shape")
+    methods, ends = _Methods(fit, request), np.zeros((2, 3))
+    for_shape, for_rates = ("exact", "conditional") if method == "auto" else (method, method)
+    if method == "asymptotic":
+        values = np.r_[fit.shape, np.exp(fit.log_rates)]
+        ends = np.maximum(values * (1 + methods.reach(np.diag(fit.covariance))), 0)
+    else:
+        if not places.all():
+            ends[:, 0] = methods.shape(for_shape)
+        if places.any():
+            ends[:, 1:] = methods.reported(for_rates, joint_quantities.rate(np.arange(2)))
+    if request.alternative == "greater":
+        ends[1] = np.inf
+    elif request.alternative == "less":
+        ends[0] = 0.0
+    used = for_rates if places.all() else for_shape
+    if for_shape != for_rates and places.any() and not places.all():
+        used = "exact (shape), conditional (rates)"
+    return Limits(ends[0, places], ends[1, places], used, methods.note)
+
+
+@np.errstate(all="ignore")
+def prediction_limits(
+    fit: JointFit, quantity: LineQuantity, request: Request, future: bool = False
+) -> Limits:
+    """Return limits for a quantity.
+
+    If `future`, they are for one more unit's life, given the quantile at a cumulative hazard of 1.
+    """
+    _check(request.method, _GENERAL, "the predictions")
+    method = "conditional" if request.method == "auto" else request.method
+    methods = _Methods(fit, request)
+    lower, upper = methods.reported("predictive" if future else method, quantity)
+    return Limits(lower, upper, method, methods.note)
