@@ -1,3 +1,6 @@
 """The estimator for two Weibull lines under joint censoring."""
 
-__all__: list[str] = []
+from survfit.censoring import JointProgressive
+from survfit.estimators.joint.weibull import JointWeibull
+
+__all__ = ["JointProgressive", "JointWeibull"]

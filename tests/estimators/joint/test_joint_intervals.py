@@ -55,7 +55,7 @@ def test_asymptotic_intervals_of_table_5():
     lower, upper = np.array([limits(m.confint(level=0.9, method="asymptotic")) for m in models]).T
     error = 3 * stats.sem(upper - lower, axis=1)
     assert (np.abs((upper - lower).mean(axis=1) - [0.759, 0.869, 1.293]) < error).all()
-    covered = ((lower.T < truth) & (truth < upper.T)).mean(axis=0)
+    covered = ((truth > lower.T) & (truth < upper.T)).mean(axis=0)
     assert_allclose(covered, [0.899, 0.894, 0.920], atol=0.045)
 
 

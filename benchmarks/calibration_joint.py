@@ -1,0 +1,52 @@
+"""Simulate both tail error rates of JointWeibull's 95% limits.
+
+Usage: python benchmarks/calibration_joint.py [samples a row]
+
+Samples in which a line has no failures can't be fitted, and are left out.
+"""
+
+import sys
+
+import numpy as np
+
+import survfit as sf
+from survfit.censoring.joint import draw_joint
+
+# Removals of all the failures, the shape, and the two rates.
+CASES = {
+    "8 of 20, Type-II": ([0] * 7 + [12], 2.0, (1e-4, 1e-4)),
+    "10 of 24, early": ([14] + [0] * 9, 1.0, (0.5, 1.0)),
+    "20 of 25, early": ([5] + [0] * 19, 1.0, (0.5, 1.0)),
+}
+TARGETS = ("shape", "rate_1", "rate_2", "B10, line 1", "B10, line 2")
+
+
+def misses(removals, shape, rates, size):
+    """Return the share of lower limits above the truth and of upper limits below it."""
+    scheme = sf.Scheme(removals)
+    truth = np.r_[shape, rates, (-np.log(0.9) / np.array(rates)) ** (1 / shape)]
+    y, lines = draw_joint(scheme, shape, np.log(rates), size, np.random.default_rng(0))
+    found = {"auto": [], "wald": []}
+    for time, line in zip(np.exp(y), lines, strict=True):
+        if line.min() == line.max():
+            continue
+        model = sf.JointWeibull().fit(None, sf.JointProgressive(time, line, scheme, scheme.n))
+        for method, rows in found.items():
+            frames = (
+                model.confint(method=method),
+                model.predict_quantile(p=0.1, level=0.95, method=method),
+            )
+            lower, upper = (np.concatenate([f[end] for f in frames]) for end in ("lower", "upper"))
+            rows.append([lower > truth, upper < truth])
+    return {method: 100 * np.mean(rows, axis=0).T for method, rows in found.items()}
+
+
+if __name__ == "__main__":
+    size = int(sys.argv[1]) if sys.argv[1:] else 5000
+    print("| Failures, units a line | Quantity | Default, % | Wald, % | Target, % |")
+    print("|---|---|---|---|---|")
+    for name, case in CASES.items():
+        found = misses(*case, size)
+        for i, target in enumerate(TARGETS):
+            cells = " | ".join("{:.1f}, {:.1f}".format(*each[i]) for each in found.values())
+            print(f"| {name} | {target} | {cells} | 1.7-3.3 each |", flush=True)
