@@ -81,8 +81,11 @@ def _default(estimate: Estimate) -> tuple[str, str]:
             "Fell back on Wald limits, as the data are too large for a better method to be quick. "
             'For a parameter that rests on few failures, ask for method="empirical".'
         )
-    if fit.censoring in ("complete", "failure"):
+    if fit.censoring == "failure":  # the empirical adjustment takes the failures' number as random
         return "adjusted", ""
+    if fit.censoring == "complete" and not fit.late_entry:
+        # Outside location-scale models the two are as good, unless the units are very few.
+        return "adjusted" if fit.family.location_scale or rows < 4 * size else "empirical", ""
     return "empirical", ""
 
 

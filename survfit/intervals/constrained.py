@@ -101,6 +101,19 @@ class Held:
     #: maximum is only approached, at infinity.
     log_volume: Array
 
+    def log_departure(self, at_maximum: Array, here: Array, change: Array) -> Array:
+        """Return log|u| for the adjustment R* = R + log|u / R| / R.
+
+        The adjustments differ in a vector phi(theta). Given are its derivatives in theta at the
+        maximum and here, and its `change` from here to the maximum. The determinant of the
+        derivatives, with `change` in place of the column for psi, is a bordered one in theta.
+        """
+        count, size = self.theta.shape
+        bordered = np.zeros((count, size + 1, size + 1))
+        bordered[:, :size, :size], bordered[:, :size, size] = here, change
+        bordered[:, size, :size] = self.tangent.normal
+        return np.linalg.slogdet(bordered)[1] - np.linalg.slogdet(at_maximum)[1] + self.log_volume
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -151,6 +164,11 @@ class Profile:
         arrays = {k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         likelihood, target = self.likelihood.samples(index), self.target.take(index)
         return replace(self, likelihood=likelihood, target=target, **arrays)
+
+    @property
+    def maxima(self) -> Array:
+        """theta, given only once if the targets share a sample."""
+        return self.theta if self.likelihood.sample.batched else self.theta[:1]
 
     def hold(self, psi: Array, start: Array) -> Held:
         """Fit with each target held at its psi, from a start that is near."""

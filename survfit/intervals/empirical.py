@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from survfit.intervals.constrained import Held, Profile, dot
+from survfit.intervals.constrained import Held, Profile, times
 from survfit.intervals.estimate import Estimate
 from survfit.intervals.request import Limits, Request
 from survfit.intervals.search import invert
@@ -39,18 +39,13 @@ def enough_rows(likelihood: Likelihood, theta: Array, hessian: Array) -> bool:
 def empirical_root(profile: Profile, held: Held) -> Array:
     """Return R* = R + log|u / R| / R."""
     units, root = _by_outcome(profile.likelihood), held.root
-    values, scores = _unit_terms(
-        units, profile.theta if units.sample.batched else profile.theta[:1]
-    )
+    values, scores = _unit_terms(units, profile.maxima)
     held_values, held_scores = _unit_terms(units, held.theta)
-    # det(S with the column for psi replaced by Q), in any coordinates, is a bordered determinant.
-    size = units.size
-    bordered = np.zeros((len(root), size + 1, size + 1))
-    bordered[:, :size, :size] = scores @ held_scores.transpose(0, 2, 1)
-    bordered[:, :size, size] = dot(scores, (values - held_values)[:, None])
-    bordered[:, size, :size] = held.tangent.normal
-    outer = scores @ scores.transpose(0, 2, 1)
-    log_u = np.linalg.slogdet(bordered)[1] - np.linalg.slogdet(outer)[1] + held.log_volume
+    log_u = held.log_departure(
+        scores @ scores.transpose(0, 2, 1),
+        scores @ held_scores.transpose(0, 2, 1),
+        times(scores, values - held_values),
+    )
     shift = (log_u - np.log(np.abs(root))) / root
     return np.where(np.isfinite(shift), root + shift, root)
 

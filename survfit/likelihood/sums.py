@@ -122,11 +122,15 @@ class Likelihood:
     def row_scores(self, theta: Array) -> tuple[Array, Array]:
         """Return each row's log-likelihood, and its gradient with shape (..., size, rows)."""
         value, *first = self.terms(theta)[: 1 + self.family.size]
+        return value, self.spread(first)
+
+    def spread(self, derivatives: Terms) -> Array:
+        """Turn rows' derivatives in (mu, *shape) into those in theta: shape (..., size, rows)."""
         parts = [
             term[..., None, :] if design is None else term[..., None, :] * design
-            for term, design in zip(first, self.designs, strict=True)
+            for term, design in zip(derivatives, self.designs, strict=True)
         ]
-        return value, np.concatenate(parts, axis=-2)
+        return np.concatenate(parts, axis=-2)
 
     def evaluate(self, theta: Array) -> Sums:
         """Return the sums at each row of theta. The caller silences floating-point warnings."""
