@@ -12,10 +12,12 @@ from survfit.likelihood.newton import Ascent, maximize
 from survfit.likelihood.sums import Sums
 from survfit.utils.types import Array
 
+_PLAIN_STEPS = 3
+
 
 def dot(a: Array, b: Array) -> Array:
     """Return the dot products of two stacks of vectors."""
-    return np.einsum("...p,...p->...", a, b)
+    return np.vecdot(a, b)
 
 
 def times(matrix: Array, vector: Array) -> Array:
@@ -52,12 +54,16 @@ class HeldAscent(Ascent):
         """Slide along `way` until psi has its value. NaN marks a point that can't get there."""
         predictors, along = self.target.predictors(theta), self.target.predictors(self.way)
         distance, close = np.zeros(len(theta)), 1e-11 * (1 + np.abs(self.psi))
+        if self.target.function is None:
+            return theta + ((self.psi - predictors[0]) / along[0])[:, None] * self.way
+        if self.target.additive and not along[1:].any():
+            return theta + ((self.psi - self.target.at(predictors)) / along[0])[:, None] * self.way
         for _ in range(25):
             psi, gradient, _ = self.target.local(predictors + distance * along)
             miss = self.psi - psi
             distance += miss / (gradient * along).sum(axis=0)
-            if self.target.function is None or not (np.abs(miss) > close).any():
-                return theta + distance[:, None] * self.way
+            if not (np.abs(miss) > close).any():
+                break
         return theta + np.where(np.abs(miss) < 1e3 * close, distance, np.nan)[:, None] * self.way
 
     def tangent(self, theta: Array, sums: Sums) -> Tangent:
@@ -77,7 +83,10 @@ class HeldAscent(Ascent):
         return matrix - cross - cross.transpose(0, 2, 1), stiffness
 
     def step(self, theta: Array, sums: Sums) -> tuple[Array, Array]:
-        tangent = self.tangent(theta, sums)
+        return self.step_along(self.tangent(theta, sums))
+
+    def step_along(self, tangent: Tangent) -> tuple[Array, Array]:
+        """Return `step`, given the tangent."""
         information = self.information(tangent.gradient, tangent.hessian)
         step, definite = ascent_step(
             self.restrict(information, tangent.normal)[0], tangent.gradient
@@ -100,6 +109,9 @@ class Held:
     #: Half the log of det J(MLE) / det J(nuisance parameters, here). NaN where the constrained
     #: maximum is only approached, at infinity.
     log_volume: Array
+    #: The Newton step that was left untaken, and its squared length in standard errors.
+    step: Array
+    error: Array
 
     def log_departure(self, at_maximum: Array, here: Array, change: Array) -> Array:
         """Return log|u| for the adjustment R* = R + log|u / R| / R.
@@ -170,19 +182,41 @@ class Profile:
         """theta, given only once if the targets share a sample."""
         return self.theta if self.likelihood.sample.batched else self.theta[:1]
 
-    def hold(self, psi: Array, start: Array) -> Held:
-        """Fit with each target held at its psi, from a start that is near."""
+    def hold(self, psi: Array, start: Array, slack: Array | float = 1e-14) -> Held:
+        """Fit with each target held at its psi, from a start that is near.
+
+        A fit may stop once its `error` is within `slack`.
+        """
         ascent = HeldAscent(self.likelihood, self.target, psi, self.way)
-        found = maximize(ascent, ascent.onto_surface(start), 1e-7, 60)
-        sums = self.likelihood.evaluate(found.theta)
-        tangent = ascent.tangent(found.theta, sums)
-        settled = found.converged | (np.abs(dot(found.step, found.gradient)) < 1e-6)
-        drop = np.where(settled, np.maximum(self.value - sums.value, 0), np.nan)
+        theta = ascent.onto_surface(start)
+        for attempt in range(_PLAIN_STEPS + 1):  # so near a start seldom needs a line search
+            sums = self.likelihood.evaluate(theta)
+            tangent = ascent.tangent(theta, sums)
+            step, regular = ascent.step_along(tangent)
+            error, size = dot(step, sums.gradient), ascent.measure(theta, step)[0]
+            going = regular & (error >= slack) & (error < 2) & (size < 0.7)
+            if attempt == _PLAIN_STEPS or not going.any():
+                break
+            theta = np.where(going[:, None], ascent.move(theta, step), theta)
+        regular &= (error < slack) & (size < 0.01)
+        if not regular.all():
+            far = np.flatnonzero(~regular)
+            rest = ascent.samples(far)
+            found = maximize(rest, theta[far], 1e-7, 60)
+            for whole, part in zip(sums, rest.likelihood.evaluate(found.theta), strict=True):
+                whole[far] = part
+            settled = found.converged | (np.abs(dot(found.step, found.gradient)) < 1e-6)
+            theta[far], regular[far], step[far] = found.theta, found.converged, 0.0
+            error[far] = np.where(settled, 0.0, np.nan)
+            tangent = ascent.tangent(theta, sums)
+        root = np.sign(psi - self.psi) * np.sqrt(
+            np.maximum(2 * (self.value - sums.value) - error, 0)
+        )
         matrix, stiffness = ascent.restrict(-tangent.hessian, tangent.normal)
         sign, log_det = np.linalg.slogdet(matrix)
         log_volume = (self.log_det - log_det + np.log(stiffness)) / 2
-        log_volume[~found.converged | (sign <= 0)] = np.nan
-        return Held(found.theta, np.sign(psi - self.psi) * np.sqrt(2 * drop), tangent, log_volume)
+        log_volume[~regular | (sign <= 0)] = np.nan
+        return Held(theta, root, tangent, log_volume, step, error)
 
     def approach(self, psi: Array) -> Array:
         """Return starts for `hold` at any psi, by following the path of constrained fits to it."""

@@ -16,7 +16,7 @@ from survfit.intervals.request import Limits, Request
 from survfit.intervals.search import invert
 from survfit.intervals.target import Target
 from survfit.likelihood import Likelihood
-from survfit.likelihood.linalg import inverse
+from survfit.likelihood.linalg import inverse, solve_definite
 from survfit.likelihood.newton import Ascent
 from survfit.utils.types import Array
 
@@ -40,8 +40,7 @@ def score_moments(likelihood: Likelihood, plan: Plan, held: Held) -> tuple[Array
         return (down - up if of_information else up - down) / (2 * step[..., None])
 
     information = -here.evaluate(theta).hessian
-    usable = np.isfinite(information).all(axis=(1, 2))
-    usable[usable] = np.linalg.slogdet(information[usable])[0] > 0
+    usable = solve_definite(information, normal)[1]
     cov = inverse(np.where(usable[:, None, None], information, np.eye(likelihood.size)))
     pull = times(cov, normal)
     variance = np.where(usable, 1 / dot(pull, normal), np.nan)

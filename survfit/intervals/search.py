@@ -1,13 +1,15 @@
 """Invert a test statistic: find where it crosses the normal points, for many targets at once."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from survfit.intervals.constrained import Held, Profile
 from survfit.intervals.request import Limits, Request
+from survfit.intervals.target import Target
 from survfit.utils.types import Array
 
 #: Takes constrained fits to values that are standard normal at the true psi, and rise with psi.
@@ -37,72 +39,111 @@ class Crossings(NamedTuple):
     lost: Array
 
 
-def _next_trial(t: Array, miss: Array, slope: Array, low: Array, high: Array) -> Array:
-    """Return a secant step, kept inside the bracket or, without one, to a modest stride."""
-    secant = t - miss / slope
-    stride = 1 + np.abs(t) * np.where(np.abs(t) > 20, 3, 1)
-    outward = t - np.sign(miss) * np.where(
-        slope > 0, np.minimum(np.abs(t - secant), stride), stride
-    )
-    middle = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
-    inside = (secant > low) & (secant < high)
-    return np.where(np.isfinite(high - low), np.where(inside, secant, middle), outward)
+@dataclass
+class _Trials:
+    """The state of the searches that are still going. Trials t count standard errors from psi."""
+
+    place: Array
+    goal: Array
+    t: Array
+    #: The bracket so far: the statistic is below its goal at `low`, and above it at `high`.
+    low: Array
+    high: Array
+    #: The last trial whose fit succeeded: its t, distance from the goal, R and theta.
+    last: Array
+    miss: Array
+    root: Array
+    theta: Array
+    #: The change in theta for a unit of t, between the last two such trials.
+    drift: Array
+    failures: Array
+
+    def keep(self, index: Array) -> Self:
+        return type(self)(**{name: values[index] for name, values in vars(self).items()})
+
+    def following(self, miss: Array, slope: Array) -> Array:
+        """Return Newton's next trial, kept inside the bracket or, without one, to a modest stride."""
+        t, wanted = self.t, np.where(slope > 0, np.abs(miss / slope), np.inf)
+        stride = 1 + np.abs(t) * np.where(np.abs(t) > 20, 3, 1)
+        following = t - np.sign(miss) * np.minimum(wanted, stride)
+        inside = (following > self.low) & (following < self.high)
+        if inside.all():
+            return following
+        middle = np.sinh((np.arcsinh(self.low) + np.arcsinh(self.high)) / 2)
+        return np.where(inside | ~np.isfinite(middle), following, middle)
+
+    def unbounded(self, target: Target, psi: Array, miss: Array) -> Array:
+        """Mark the searches that are short of their goal, and will never reach it."""
+        t = self.t
+        outward = (miss * t < 0) & np.isinf(self.high - self.low)
+        if not (outward & (np.abs(t) > 8)).any():
+            return np.zeros(len(t), dtype=bool)
+        level = np.abs(miss - self.miss) < 1e-3 * np.abs(miss * (t - self.last) / t)
+        at_edge = target.reported(psi) == target.reported(t * np.inf)
+        return outward & (np.abs(t) > 8) & (level | at_edge | (np.abs(t) > 1e9))
 
 
 def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Crossings:
     """Return the psi at which each statistic reaches its goal, or an infinity if it never does.
 
-    Trials t count standard errors from the estimate. They start at the Wald limit, and each
-    constrained fit starts on the line through the last two.
+    The search starts at the Wald limit, and each constrained fit starts on the line through the
+    last two. A fit is only as exact as the search has become.
     """
-    count = len(goal)
-    result = Crossings(np.full(count, np.nan), np.zeros(count), np.zeros(count, dtype=bool))
-    edges = profile.target.edges()
-    t, last, last_miss = goal.astype(float), np.zeros(count), -goal.astype(float)
-    low, high = np.full(count, -np.inf), np.full(count, np.inf)
-    theta, drift = np.array(profile.theta), profile.drift * profile.se[:, None]
-    failures = np.zeros(count, dtype=int)
-    i = np.arange(count)
+    count, drift = len(goal), profile.drift * profile.se[:, None]
+    zeros, far = np.zeros(count), np.full(count, np.inf)
+    result = Crossings(np.empty(count), np.empty(count), np.empty(count, dtype=bool))
+    now = _Trials(
+        np.arange(count), goal, goal, -far, far, zeros, -goal, zeros, profile.theta, drift, zeros
+    )
     for trial in range(_MOST_TRIALS):
-        part, moved = profile if len(i) == count else profile.take(i), t[i] - last[i]
-        psi = part.psi + t[i] * part.se
-        held = part.hold(psi, theta[i] + drift[i] * moved[:, None])
-        miss = evaluate(statistic, part, held) - goal[i]
-        good = ~np.isnan(miss)
-        failures[i] += ~good
-        low[i], high[i] = np.where(miss < 0, t[i], low[i]), np.where(miss > 0, t[i], high[i])
-        change = miss - last_miss[i]
-        slope = np.where(moved == 0, 1.0, change / moved)
-        # Secant steps can crawl; every third trial of a long search halves the bracket instead.
-        crawling = (trial > 7 and trial % 3 == 0) & np.isfinite(high[i] - low[i])
-        following = _next_trial(t[i], miss, np.where(crawling, np.nan, slope), low[i], high[i])
+        psi, moved = profile.psi + now.t * profile.se, now.t - now.last
+        slack = np.maximum(1e-5 * np.minimum(now.miss**4, 1), 1e-13) if trial < 8 else 1e-14
+        held = profile.hold(psi, now.theta + now.drift * moved[:, None], slack)
+        miss = evaluate(statistic, profile, held) - now.goal
+        sure = miss * miss > 1e3 * held.error
+        now.low = np.where(sure & (miss < 0), now.t, now.low)
+        now.high = np.where(sure & (miss > 0), now.t, now.high)
 
-        narrow = high[i] - low[i] < 1e-9 * (1 + np.abs(t[i]))
-        solved = (np.abs(miss) < 1e-5) & (np.abs(following - t[i]) < 1e-4 * (1 + np.abs(t[i])))
-        solved |= narrow | (miss == 0)
-        heading = np.where(good, -np.sign(miss), np.sign(t[i]))
-        at_edge = part.target.reported(psi) == np.where(t[i] > 0, edges[1][i], edges[0][i])
-        level = (np.abs(t[i]) > 8) & (np.abs(change) < 1e-3 * np.abs(miss * moved / t[i]))
-        unbounded = good & (heading * t[i] > 0) & ~np.isfinite(high[i] - low[i])
-        unbounded &= at_edge | level | (np.abs(t[i]) > 1e9)
+        # R's own slope is known, and the statistic is nearly a straight line in R.
+        root_slope = -held.tangent.slope * profile.se / held.root
+        ratio = (miss - now.miss) / (held.root - now.root)
+        if trial < 8:
+            slope = root_slope * np.where((ratio > 0.5) & (ratio < 2) & (trial > 0), ratio, 1.0)
+            slope = np.where(np.abs(held.root) > _GAP, slope, 1.0)
+        else:  # a long search falls back on secants, and halves its bracket every third trial
+            slope = (miss - now.miss) / moved
+            slope[np.isfinite(now.high - now.low) & (trial % 3 == 0)] = 1e-300
+        following = now.following(miss, slope)
+
+        good, scale = ~np.isnan(miss), 1 + np.abs(now.t)
+        solved = (np.abs(miss) < 2e-5) & (np.abs(following - now.t) < 1e-4 * scale)
+        solved = (solved & (held.error < 1e-12)) | (good & (now.high - now.low < 1e-9 * scale))
+        unbounded = now.unbounded(profile.target, psi, miss)
+        now.failures = now.failures + ~good
         lost = ~(solved | unbounded) & (
-            (failures[i] > _MOST_FAILURES) | (trial == _MOST_TRIALS - 1)
+            (now.failures > _MOST_FAILURES) | (trial == _MOST_TRIALS - 1)
         )
-        # A search that is lost keeps the widest limit that it can vouch for.
-        safe = np.where(goal[i] > 0, high[i], low[i])
-        found = np.where(
-            solved, np.where(miss == 0, t[i], following), np.where(lost, safe, heading * np.inf)
-        )
-        result.psi[i], result.lost[i] = part.psi + found * part.se, lost
 
-        j, went = i[good], (good & (moved != 0))
-        drift[i[went]] = (held.theta[went] - theta[i[went]]) / moved[went, None]
-        theta[j], last[j], last_miss[j] = held.theta[good], t[j], miss[good]
-        result.root[j] = held.root[good]
-        t[i] = np.where(good, following, last[i] + moved / 3)
-        i = i[~(solved | unbounded | lost)]
-        if not len(i):
-            break
+        theta = held.theta + held.step
+        apart = (good & (np.abs(moved) > 1e-7 * scale))[:, None]
+        now.drift = np.where(apart, (theta - now.theta) / moved[:, None], now.drift)
+        now.theta = np.where(good[:, None], theta, now.theta)
+        now.miss, now.root = np.where(good, miss, now.miss), np.where(good, held.root, now.root)
+        now.last = np.where(good, now.t, now.last)
+        now.t = np.where(good, following, now.last + moved / 3)
+        done = solved | unbounded | lost
+        if done.any():
+            # A search that is lost keeps the nearest limit that it can vouch for.
+            safe = np.where(now.goal > 0, now.high, now.low)
+            t = np.where(solved, following, np.where(lost, safe, now.last * np.inf))
+            for whole, part in zip(
+                result, (profile.psi + t * profile.se, now.root, lost), strict=True
+            ):
+                whole[now.place[done]] = part[done]
+            if done.all():
+                break
+            going = np.flatnonzero(~done)
+            now, profile = now.keep(going), profile.take(going)
     return result
 
 
@@ -128,7 +169,7 @@ def invert(
 ) -> Limits:
     """Return the limits and p-values of a statistic. `test`, if given, replaces it for p-values."""
     count, z, null = len(profile.target), request.z, profile.target.null
-    # Row 0 holds the lower ends of psi, and row 1 the upper. A one-sided request needs one a target.
+    # Row 0 holds the lower ends of psi, and row 1 the upper. A one-sided request needs only one.
     sides = np.repeat([[-1], [1]], count, axis=1)
     wanted = np.ones(sides.shape, dtype=bool)
     if request.alternative != "two-sided":
