@@ -1,0 +1,152 @@
+"""The number of failures to come among units of known ages, with a prediction interval.
+
+The limits are quantiles of a predictive law: draw the parameters to stand for the error of the
+fit, then draw the count under them.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from survfit.exceptions import DataError
+from survfit.intervals import Estimate, Limits, Request
+from survfit.likelihood import Fit, Likelihood
+from survfit.likelihood.batch import refit_simulated, report_lost
+from survfit.utils.parallel import generator
+from survfit.utils.types import Array
+
+FORECAST_METHODS = ("auto", "bootstrap", "asymptotic")
+# More kinds of unit than this are represented by this many.
+_MOST_KINDS = 400
+# "auto" refits simulated tests while they have at most this many rows.
+_MOST_ROWS = 2_000
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Working units: a likelihood whose sample has their ages, and counts them as `survived`."""
+
+    likelihood: Likelihood
+
+    @property
+    def counts(self) -> Array:
+        return self.likelihood.sample.units
+
+    def chance(self, theta: Array, horizon: float) -> Array:
+        """Return each row's chance of failing within the horizon, for theta or a stack of them."""
+        family, age = self.likelihood.family, self.likelihood.sample.time
+        mu, *shape = self.likelihood.predictors(theta)
+        spent = np.where(np.isneginf(age), 0.0, family.cumulative_hazard(age - mu, shape))
+        ahead = family.cumulative_hazard(family.to_y(family.to_time(age) + horizon) - mu, shape)
+        return np.where(np.isinf(ahead), 1.0, np.maximum(-np.expm1(spent - ahead), 0.0))
+
+    def condensed(self, theta: Array, horizon: float) -> tuple[Self, Array, bool]:
+        """Return a few rows, the units that each stands for, and whether that is exact.
+
+        Equal rows are merged. If too many are left, they are sampled at even steps of the
+        expected count, with weights that keep that count as it is.
+        """
+        likelihood, chance = self.likelihood, self.chance(theta, horizon)
+        keys = np.broadcast_arrays(*likelihood.predictors(theta), likelihood.sample.time)
+        key = np.round(keys, 10)
+        order = np.lexsort(key)
+        starts = np.flatnonzero(np.r_[True, (key[:, order[1:]] != key[:, order[:-1]]).any(axis=0)])
+        rows, counts = order[starts], np.add.reduceat(self.counts[order], starts)
+        if len(rows) <= _MOST_KINDS:
+            return type(self)(likelihood.rows(rows)), counts, True
+        # The floor keeps some of the units that only other parameters put at risk.
+        size = chance[rows] + 0.05 * (counts @ chance[rows]) / counts.sum() + 1e-300
+        total = np.cumsum(counts * size)
+        chosen = np.searchsorted(total, (np.arange(_MOST_KINDS) + 0.5) / _MOST_KINDS * total[-1])
+        weights, expected = total[-1] / _MOST_KINDS / size[chosen], counts @ chance[rows]
+        if expected > 0:
+            weights *= expected / (weights @ chance[rows[chosen]])
+        return type(self)(likelihood.rows(rows[chosen])), weights, False
+
+
+def _has_one_sigma(fit: Fit) -> bool:
+    return fit.family.has_sigma and fit.likelihood.z is None
+
+
+def _refitted(fit: Fit, request: Request, rng: np.random.Generator) -> tuple[Array, str]:
+    """Draw parameters by refitting simulated tests."""
+    options = request.simulation | {"random_state": rng}
+    thetas, converged = refit_simulated(fit, fit.theta, request.n_resamples, **options)
+    note, thetas = report_lost(converged, "are left out"), thetas[converged]
+    if not fit.family.location_scale:
+        return thetas, note
+    # The truth is to the estimate as the estimate is to a refit: exact where there are pivots.
+    error, p = fit.theta - thetas, len(fit.likelihood.x)
+    if _has_one_sigma(fit):
+        error[:, :p] *= np.exp(error[:, p:])
+    return fit.theta + error, note
+
+
+def _normal(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
+    """Draw parameters from the estimate's large-sample law."""
+    fit, p = estimate.fit, len(estimate.fit.likelihood.x)
+    values, vectors = np.linalg.eigh(estimate.cov)
+    error = rng.standard_normal((size, len(values))) @ (vectors * np.sqrt(np.abs(values))).T
+    if _has_one_sigma(fit):  # the law is nearest to normal in b / sigma, even with few failures
+        error[:, :p] *= np.expm1(error[:, [p]]) / error[:, [p]]
+    return fit.theta + error
+
+
+def _why_not_refit(estimate: Estimate) -> str:
+    fit = estimate.fit
+    if estimate.cov_type in ("robust", "cluster"):
+        return f'A simulation would ignore cov_type="{estimate.cov_type}".'
+    if fit.likelihood.penalty is not None:
+        return "Refits would carry the bias of the penalty."
+    try:
+        laws = fit.likelihood.laws(fit.theta)
+        if fit.plan.width(laws) > _MOST_ROWS:
+            return "The data are too many to refit by default."
+        fit.plan.simulate(laws, 1, generator(0))
+    except DataError:
+        return "The test can't be simulated."
+    return ""
+
+
+def _counts(
+    fleet: Fleet, theta: Array, draws: Array, horizon: float, rng: np.random.Generator
+) -> Array:
+    """Draw one count for each draw of the parameters."""
+    few, units, exact = fleet.condensed(theta, horizon)
+    counts = []
+    for part in np.array_split(draws, 1 + len(draws) * len(units) // 2**16):
+        chance = few.chance(part, horizon)
+        if exact:
+            counts.append(rng.binomial(units.astype(np.int64), chance).sum(axis=1))
+            continue
+        # One binomial law with the mean and variance of the sum.
+        mean, square = chance @ units, chance**2 @ units
+        trials = np.clip(np.ceil(mean**2 / (square + 1e-300)), 1, fleet.counts.sum())
+        counts.append(rng.binomial(trials.astype(np.int64), np.minimum(mean / trials, 1.0)))
+    return np.concatenate(counts)
+
+
+def count_limits(estimate: Estimate, fleet: Fleet, horizons: Array, request: Request) -> Limits:
+    """Return the limits for each horizon."""
+    rng, method, note = generator(request.random_state), request.method, ""
+    if request.tail * (request.n_resamples + 1) < 1 - 1e-9:
+        raise DataError(
+            f"n_resamples={request.n_resamples:,} is too few for level={request.level:g}."
+        )
+    if method == "auto":
+        note = _why_not_refit(estimate)
+        method = "asymptotic" if note else "bootstrap"
+    if method == "bootstrap":
+        draws, note = _refitted(estimate.fit, request, rng)
+    else:
+        draws = _normal(estimate, request.n_resamples, rng)
+    beyond = max(1, int(request.tail * (len(draws) + 1) + 1e-9))
+    seed, ends = int(rng.integers(2**63)), np.empty((2, len(horizons)))
+    for i, horizon in enumerate(horizons):
+        counts = np.sort(_counts(fleet, estimate.fit.theta, draws, horizon, generator(seed)))
+        ends[:, i] = counts[beyond - 1], counts[-beyond]
+    if request.alternative != "two-sided":
+        upper = request.alternative == "greater"
+        ends[int(upper)] = fleet.counts.sum() if upper else 0
+    return Limits(ends[0], ends[1], method, note)

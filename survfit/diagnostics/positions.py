@@ -1,0 +1,43 @@
+"""Plotting positions: the share failed to draw at each failure time, under any censoring."""
+
+import numpy as np
+
+from survfit.censoring import Sample
+from survfit.diagnostics.product_limit import (
+    failed_quantile,
+    kaplan_meier,
+    ranks_known,
+    risk_table,
+    step_moments,
+)
+from survfit.diagnostics.turnbull import turnbull
+from survfit.utils.types import Array
+
+POSITIONS = ("median", "mean", "midpoint")
+
+
+@np.errstate(all="ignore")
+def positions(
+    sample: Sample, method: str = "median", tolerance: float = 1e-7
+) -> tuple[Array, Array]:
+    """Return the distinct failure times and their positions, strictly between 0 and 1.
+
+    Tied failures share the position of their middle rank. Where the order of the failures is
+    unknown, the positions come from Turnbull's estimate, found within `tolerance`.
+    """
+    if not ranks_known(sample):
+        steps = turnbull(sample, tolerance)
+        middle = (np.r_[1.0, steps.survival][:-1] + steps.survival) / 2
+        survival = np.where(steps.after == steps.time, middle, steps.survival)
+        return steps.time[survival > 0], 1 - survival[survival > 0]
+    table = risk_table(sample)
+    some = table.failed > 0
+    seen = np.bincount(np.searchsorted(table.time, sample.time), sample.failed)[some]
+    time, at_risk, failed = table.time[some], table.at_risk[some], table.failed[some]
+    if method == "midpoint":
+        before = np.r_[1.0, kaplan_meier(table)[0]][:-1][some]
+        survival = before * (1 - (failed - seen / 2) / at_risk)
+        return time[survival > 0], 1 - survival[survival > 0]
+    whole = step_moments(at_risk, failed)
+    moments = np.cumsum(whole, axis=1) - whole + step_moments(at_risk, failed - (seen - 1) / 2)
+    return time, -np.expm1(moments[0]) if method == "mean" else failed_quantile(moments, 0.5)

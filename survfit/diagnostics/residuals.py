@@ -1,0 +1,123 @@
+"""Residuals and influence, for one unit of each outcome of each row.
+
+Every function takes a likelihood whose sample is split `by_outcome`. Callers silence numpy's
+floating-point warnings.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from survfit.censoring import Sample
+from survfit.likelihood import Likelihood
+from survfit.likelihood.sums import row_terms
+from survfit.utils.types import Array
+
+RESIDUALS = ("standardized", "cox_snell", "martingale", "deviance")
+STATUSES = ("failed", "right-censored", "left-censored", "interval-censored")
+
+
+def one_unit_each(likelihood: Likelihood) -> tuple[Likelihood, Array]:
+    """Return the likelihood of one unit of each outcome, in the order of the rows, and counts."""
+    split = likelihood.sample.by_outcome()
+    assert split.row is not None
+    split = split.rows(np.argsort(split.row, kind="stable"))
+    counts = {k: v for k, v in split.arrays().items() if k in ("failed", "survived", "between")}
+    single = replace(split, **{name: np.sign(values) for name, values in counts.items()})
+    return likelihood.on(single), split.units
+
+
+def statuses(sample: Sample) -> Array:
+    """Return each row's place in `STATUSES`."""
+    codes = np.where(sample.failed > 0, 0, 1)
+    if sample.between is None or sample.lower is None:
+        return codes
+    return np.where(sample.between > 0, 3 - np.isneginf(sample.lower), codes)
+
+
+def _hazard_at(likelihood: Likelihood, theta: Array, y: Array) -> Array:
+    mu, *shape = likelihood.predictors(theta)
+    return np.where(np.isneginf(y), 0.0, likelihood.family.cumulative_hazard(y - mu, shape))
+
+
+def _hazard_reached(likelihood: Likelihood, theta: Array) -> Array:
+    """Return the cumulative hazard at each time, or its mean over a failure's interval."""
+    sample = likelihood.sample
+    hazard = _hazard_at(likelihood, theta, sample.time)
+    if sample.between is None or sample.lower is None:
+        return hazard
+    start = _hazard_at(likelihood, theta, sample.lower)
+    width = hazard - start
+    inside = np.where(width < 1e-4, width / 2 - width**2 / 12, 1 - width / np.expm1(width))
+    return np.where(sample.between > 0, start + np.where(np.isinf(width), 1.0, inside), hazard)
+
+
+def cox_snell(likelihood: Likelihood, theta: Array) -> Array:
+    """Return the cumulative hazard that each unit went through while it was observed."""
+    hazard, entry = _hazard_reached(likelihood, theta), likelihood.sample.entry
+    return hazard if entry is None else hazard - _hazard_at(likelihood, theta, entry)
+
+
+def martingale(likelihood: Likelihood, theta: Array) -> Array:
+    """Return each unit's failures, 0 or 1, less those expected."""
+    return likelihood.sample.events - cox_snell(likelihood, theta)
+
+
+def standardized(likelihood: Likelihood, theta: Array) -> Array:
+    """Return (y - mu) / sigma; or the normal score, if a shape takes the place of sigma."""
+    family, sample = likelihood.family, likelihood.sample
+    if not (family.has_sigma or family.location_scale):
+        return -special.ndtri_exp(-_hazard_reached(likelihood, theta))
+    mu, *shape = likelihood.predictors(theta)
+    r = sample.time - mu
+    if sample.between is not None:
+        inside = family.quantile(_hazard_reached(likelihood, theta), shape)
+        r = np.where(sample.between > 0, inside, r)
+    return r / family.split(shape)[0]
+
+
+def _best_location(likelihood: Likelihood, theta: Array) -> tuple[Array, Array]:
+    """Return the location that suits each unit best, at the fitted shape, and its likelihood."""
+    family, sample = likelihood.family, likelihood.sample
+    shape = likelihood.predictors(theta)[1:]
+    # Bisect on the log cumulative hazard at the unit's start, which has one range for every law.
+    anchor = sample.time
+    if sample.between is not None and sample.lower is not None:
+        anchor = np.where((sample.between > 0) & np.isfinite(sample.lower), sample.lower, anchor)
+    log_hazard = np.full(len(sample), -12.0)
+    for step in 15 * 0.5 ** np.arange(30):
+        mu = anchor - family.quantile(np.exp(log_hazard), shape)
+        value, slope = row_terms(family, sample, mu, shape)[:2]
+        log_hazard += np.where(slope < 0, step, -step)
+    return mu, value
+
+
+def deviance(likelihood: Likelihood, theta: Array) -> Array:
+    """Return the signed root of twice what each unit's log-likelihood lacks of its greatest.
+
+    As in survreg, the greatest is over the unit's own location, and a long life is positive.
+    """
+    sample, status = likelihood.sample, statuses(likelihood.sample)
+    best, place = np.zeros(len(sample)), np.where(status == 1, np.inf, -np.inf)
+    search = (status == 0) | (status == 3)
+    alike = np.flatnonzero(status == 0)
+    if len(alike) and likelihood.z is None and sample.entry is None:  # one search serves them all
+        mu, value = _best_location(likelihood.rows(alike[:1]), theta)
+        best[alike], place[alike] = value, sample.time[alike] - (sample.time[alike[0]] - mu)
+        search[alike] = False
+    if search.any():
+        place[search], best[search] = _best_location(likelihood.rows(search), theta)
+    lack = np.maximum(best - likelihood.terms(theta)[0], 0.0)
+    return np.sign(place - likelihood.predictors(theta)[0]) * np.sqrt(2 * lack)
+
+
+def residuals(kind: str, likelihood: Likelihood, theta: Array) -> Array:
+    """Return one of `RESIDUALS`, a chunk of rows at a time."""
+    function = (standardized, cox_snell, martingale, deviance)[RESIDUALS.index(kind)]
+    return np.concatenate([function(chunk, theta) for chunk in likelihood.chunks()])
+
+
+def influence(likelihood: Likelihood, theta: Array, response: Array) -> Array:
+    """Return each unit's score times `response`, the change in the estimates per unit of score."""
+    return np.concatenate([c.row_scores(theta)[1].T @ response.T for c in likelihood.chunks()])

@@ -1,0 +1,145 @@
+"""The warranty forecast of a fitted regression."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit.censoring import Sample
+from survfit.censoring.columns import as_counts, as_numbers, rows_at
+from survfit.diagnostics.forecast import FORECAST_METHODS, Fleet, count_limits
+from survfit.estimators.base import with_method
+from survfit.estimators.fitted import Fitted
+from survfit.exceptions import DataError
+from survfit.formula import Table
+from survfit.formula.model_data import gaps_in, required_columns
+from survfit.intervals import Request
+from survfit.likelihood.solve import standardised
+from survfit.utils.keywords import CheckedKeywords
+from survfit.utils.options import choose
+from survfit.utils.types import RandomState
+
+
+def _survivors(fitted: Fitted) -> Fleet:
+    likelihood, sample = fitted.fit.likelihood, fitted.fit.sample
+    if sample.survived is None:
+        raise DataError(
+            "No unit survived in the fitted data. Describe the units in service with age= and "
+            "count=, as in forecast(100, age=0, count=500) for new ones."
+        )
+    rows = np.flatnonzero(sample.survived)
+    alive = Sample(sample.time[rows], np.zeros(len(rows)), sample.survived[rows])
+    return Fleet(likelihood.rows(rows, alive))
+
+
+def _other_units(fitted: Fitted, X: Any, age: Any, count: Any) -> Fleet:
+    if age is None:
+        raise DataError("Give the units' present ages with age=, which is 0 for new units.")
+    table, family = Table(X, 1, fitted.columns), fitted.family
+    age, count = (table[v] if isinstance(v, str) else v for v in (age, count))
+    ages, counts = as_numbers(age, "age", fitted.unit), as_counts(count, "count")
+    size = len(table) if len(table) != 1 else max(len(ages), len(counts))
+    for name, values in (("age", ages), ("count", counts)):
+        if len(values) not in (1, size):
+            raise DataError(f"{name} has {len(values):,} values, for {size:,} rows of units.")
+    if not size:
+        raise DataError("There are no units to forecast for.")
+    table = table if len(table) == size else table.take(np.zeros(size, dtype=np.intp))
+    ages, counts = np.broadcast_to(ages, size), np.broadcast_to(counts, size)
+    reads = [required_columns(design, table) for design in fitted.designs]
+    gaps = gaps_in(table, [name for read in reads for name, strict in read.items() if strict])
+    for name, mask in {**gaps, "age": ~np.isfinite(ages), "count": np.isnan(counts)}.items():
+        if mask.any():
+            raise DataError(
+                f"{name!r} is missing or infinite in {rows_at(mask, table.index)}. Leaving those "
+                "units out would lower the forecast, so fill the values in or drop the rows."
+            )
+    if family.log_time and (ages < 0).any():
+        raise DataError(f"age is negative in {rows_at(ages < 0, table.index, ages)}.")
+    sample = Sample(family.to_y(ages), np.zeros(size), counts)
+    built = [design.build(table, fitted.context) for design in fitted.designs]
+    return Fleet(standardised(fitted.fit.coordinates, family, sample, built))
+
+
+class Forecasting(CheckedKeywords):
+    """A part of `Regression`."""
+
+    _fitted: Fitted
+
+    def forecast(
+        self,
+        horizon: Any,
+        X: Any = None,
+        *,
+        age: Any = None,
+        count: Any = None,
+        level: float | None = 0.95,
+        method: str = "auto",
+        alternative: str = "two-sided",
+        n_resamples: int = 9999,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Forecast how many working units will fail in a coming period.
+
+        The units are the survivors of the fitted data, each at the age at which it was last seen,
+        unless `X`, `age` and `count` describe others. A unit that fails is not replaced.
+
+        Parameters
+        ----------
+        horizon : float or list of float
+            The further time in service, the same for every unit.
+        X : frame, dict or array, optional
+            The covariates of other units.
+        age, count : float, array or str, optional
+            Their ages, and how many units each row stands for (1 by default); or column names.
+        level : float or None, default 0.95
+            The chance that the limits hold the count. They allow both for the error of the fit
+            and for the randomness of the count. None gives no limits.
+        method : {"auto", "bootstrap", "asymptotic"}
+            Where the error of the fit comes from: refits of simulated tests, or the covariance.
+            "auto" refits unless the data are many, can't be simulated, or have a penalty or a
+            robust covariance.
+        alternative, n_resamples, random_state, n_jobs, progress
+            As in `confint`. Both methods simulate.
+
+        Returns
+        -------
+        DataFrame
+            One row a horizon, with the units ``at_risk``, the expected failures as ``estimate``,
+            and ``lower`` and ``upper``. ``attrs["method"]`` names the method used.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> data = sf.datasets.load("motorette")
+        >>> model = sf.WeibullAFT("Surv(hours, failed, limit=limit) ~ arrhenius(celsius)").fit(data)
+        >>> model.forecast(1000, method="asymptotic", random_state=0).round(1)
+           horizon  at_risk  estimate  lower  upper
+        0   1000.0     23.0      11.2    7.0   15.0
+        """
+        fitted = self._fitted
+        choose("method", method, FORECAST_METHODS)
+        options = method, alternative, n_resamples, random_state, n_jobs, progress
+        request = Request(0.95 if level is None else level, *options)
+        horizons = np.array(as_numbers(horizon, "horizon", fitted.unit))
+        if not (len(horizons) and (np.isfinite(horizons) & (horizons > 0)).all()):
+            raise DataError(f"horizon must be one or more finite times above 0; got {horizon!r}.")
+        with np.errstate(all="ignore"):
+            if X is None and age is None and count is None:
+                fleet = _survivors(fitted)
+            else:
+                fleet = _other_units(fitted, X, age, 1 if count is None else count)
+            expected = [fleet.chance(fitted.estimate.theta, h) @ fleet.counts for h in horizons]
+            columns = {"horizon": horizons, "at_risk": fleet.counts.sum(), "estimate": expected}
+            if level is None:
+                return pd.DataFrame(columns)
+            if (fleet.counts != np.floor(fleet.counts)).any():
+                raise DataError(
+                    "Limits for a count need whole numbers of units, but some counts or weights "
+                    "are fractions. Give whole ones with count=, or use level=None."
+                )
+            limits = count_limits(fitted.estimate, fleet, horizons, request)
+        frame = pd.DataFrame(columns | {"lower": limits.lower, "upper": limits.upper})
+        return with_method(frame, limits, request)
