@@ -10,7 +10,9 @@ from sklearn.utils import Tags
 
 from survfit.censoring import Sample, Simulated
 from survfit.estimators.base import Description, Estimator
+from survfit.estimators.diagnosis import Diagnosis
 from survfit.estimators.fitted import Fitted
+from survfit.estimators.forecasting import Forecasting
 from survfit.estimators.grid import Grid
 from survfit.estimators.predictions import Predictions
 from survfit.estimators.quantity import predict_quantity
@@ -31,7 +33,7 @@ from survfit.utils.parallel import generator
 from survfit.utils.types import Array, RandomState
 
 
-class Regression(RegressorMixin, Predictions, Estimator):
+class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Estimator):
     """A linear model for a lifetime or its log, fitted by maximum likelihood.
 
     Parameters
