@@ -1,0 +1,116 @@
+"""Fit several families to the same data, and rank them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survfit.estimators import aft
+from survfit.estimators.birnbaum_saunders import BirnbaumSaunders
+from survfit.exceptions import DataError, NoMaximumError, warn
+from survfit.utils.keywords import checked_keywords
+from survfit.utils.options import choose
+from survfit.workflow.attempt import attempt
+
+_ESTIMATORS: dict[str, Any] = {
+    "weibull": aft.WeibullAFT,
+    "lognormal": aft.LogNormalAFT,
+    "loglogistic": aft.LogLogisticAFT,
+    "exponential": aft.ExponentialAFT,
+    "gamma": aft.GammaAFT,
+    "generalized_gamma": aft.GeneralizedGammaAFT,
+    "birnbaum_saunders": BirnbaumSaunders,
+    "normal": aft.NormalProgressive,
+    "extreme_value": aft.ExtremeValue,
+}
+_DEFAULT = list(_ESTIMATORS)[:7]
+
+
+def _fit(name: str, options: dict[str, Any], *data: Any) -> Any:
+    return _ESTIMATORS[name](**options).fit(*data)
+
+
+@checked_keywords
+def compare(
+    formula: str | None,
+    data: Any,
+    families: str | Sequence[str] | None = None,
+    *,
+    y: Any = None,
+    sample_weight: Any = None,
+    criterion: str = "aic",
+    scale_formula: str | None = None,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Fit several families by maximum likelihood, and rank them.
+
+    Every log-likelihood is on the time scale, so models of time and of log time can be compared.
+
+    Parameters
+    ----------
+    formula : str or None
+    data : frame, dict, array or None
+    families : list of str, optional
+        By default "weibull", "lognormal", "loglogistic", "exponential", "gamma",
+        "generalized_gamma" and "birnbaum_saunders". The others are "normal", "extreme_value" and
+        "two_parameter_exponential".
+    y, sample_weight
+        As in an estimator's `fit`.
+    criterion : {"aic", "bic"}
+        What to rank by, lowest first.
+    scale_formula, missing, context
+        As for the estimators.
+
+    Returns
+    -------
+    DataFrame
+        One row a family, with ``n_params``, ``loglik``, ``aic``, ``bic``, ``delta`` (the criterion
+        less the best), the fitted ``model`` and ``error``. A family that can't be fitted comes
+        last, with the reason under ``error``.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> fluid = sf.datasets.load("insulating_fluid")
+    >>> table = sf.compare("minutes ~ log(kv)", fluid, ["lognormal", "weibull", "exponential"])
+    >>> table[["loglik", "aic", "delta"]].round(1)
+                 loglik    aic  delta
+    family
+    weibull      -300.8  607.6    0.0
+    lognormal    -303.6  613.2    5.6
+    exponential  -305.5  615.1    7.4
+    >>> table.loc["weibull", "model"].coef_.round(1)
+    array([-17.7])
+    """
+    choose("criterion", criterion, ("aic", "bic"))
+    asked = _DEFAULT if families is None else [families] if isinstance(families, str) else families
+    names = list(dict.fromkeys(choose("Each family", name, _ESTIMATORS) for name in asked))
+    if not names:
+        raise DataError("families is empty. Name at least one, or leave it out.")
+    options = {
+        "formula": formula,
+        "scale_formula": scale_formula,
+        "missing": missing,
+        "context": context,
+    }
+    attempts = [attempt(_fit, name, options, data, y, sample_weight) for name in names]
+    for message in dict.fromkeys(message for each in attempts for message in each.warnings):
+        warn(message)
+    errors = [each.error for each in attempts if each.error is not None]
+    if len(errors) == len(names) and not any(isinstance(e, NoMaximumError) for e in errors):
+        raise errors[0]
+    models = [each.result for each in attempts]
+    read = {"n_params": "_n_parameters", "loglik": "loglik_", "aic": "aic_", "bic": "bic_"}
+    table = pd.DataFrame(
+        {
+            key: [np.nan if m is None else getattr(m, name) for m in models]
+            for key, name in read.items()
+        },
+        pd.Index(names, name="family"),
+    )
+    table["delta"] = table[criterion] - table[criterion].min()
+    table["model"] = pd.Series(models, table.index, dtype=object)
+    table["error"] = ["" if each.error is None else str(each.error) for each in attempts]
+    return table.sort_values(criterion, kind="stable")

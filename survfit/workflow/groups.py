@@ -1,0 +1,200 @@
+"""Fit one estimator to each group of a frame."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from survfit.censoring.columns import number_rows
+from survfit.estimators.base import Estimator
+from survfit.exceptions import DataError, NoMaximumError, warn
+from survfit.formula import Table
+from survfit.formula.parse import split
+from survfit.intervals import Request
+from survfit.utils.keywords import checked_keywords
+from survfit.utils.options import listing
+from survfit.utils.parallel import generator, run_all
+from survfit.utils.types import Array, RandomState
+from survfit.workflow.attempt import Attempt, attempt
+
+# Groups in one task: enough to outweigh sending it, and few enough to keep the workers level.
+_BLOCK = 32
+_COLUMNS = (
+    *("parameter", "estimate", "se", "lower", "upper", "method"),
+    *("n_units", "n_events", "loglik", "error", "warning"),
+)
+
+
+def _fit_one(
+    model: Any, rows: pd.DataFrame, weight: Any, request: Request | None
+) -> dict[str, Any]:
+    model.fit(rows, **({} if weight is None else {"sample_weight": weight}))
+    params, textbook = model.params_, model.textbook_params_
+    extra = [i for i, name in enumerate(textbook.index) if name not in params.index]
+    names = [*params.index, *textbook.index[extra]]
+    columns = {
+        "parameter": names,
+        "estimate": np.r_[params.to_numpy(), textbook.to_numpy()[extra]],
+        "se": np.r_[model.bse_.to_numpy(), model._textbook_errors().to_numpy()[extra]],
+    }
+    if request is not None:
+        limits = model._limits(names, request, False)
+        columns |= {"lower": limits.lower, "upper": limits.upper, "method": limits.method}
+    return columns | {
+        "n_units": model.n_units_,
+        "n_events": model.n_events_,
+        "loglik": model.loglik_,
+    }
+
+
+def _fit_block(
+    model: Any, rows: pd.DataFrame, sizes: Array, weight: Any, requests: list[Request | None]
+) -> list[Attempt]:
+    ends = np.cumsum(sizes)
+    return [
+        attempt(_fit_one, model, rows.iloc[end - size : end], weight, request)
+        for size, end, request in zip(sizes, ends, requests, strict=True)
+    ]
+
+
+def _check_estimator(estimator: Any) -> str:
+    """Refuse what can't be fitted to a frame alone; return the text that can name columns."""
+    if not isinstance(estimator, Estimator):
+        raise DataError(
+            'fit_groups takes an estimator, such as sf.WeibullAFT("Surv(time, event) ~ 1"); got '
+            f"{estimator!r}."
+        )
+    options = estimator.get_params()
+    if options["formula"] is None or split(options["formula"])[0] is None:
+        raise DataError(
+            'fit_groups needs a formula that names the response, such as "Surv(time, event) ~ 1".'
+        )
+    return " ".join(str(options.get(key) or "") for key in ("formula", "scale_formula", "cluster"))
+
+
+def _tidy(labels: pd.DataFrame, attempts: list[Attempt], limits: bool) -> pd.DataFrame:
+    results = [
+        (each.result or {"parameter": [None]})
+        | {"error": str(each.error or ""), "warning": " ".join(each.warnings)}
+        for each in attempts
+    ]
+    sizes = [len(result["parameter"]) for result in results]
+    table = labels.iloc[np.repeat(np.arange(len(sizes)), sizes)].reset_index(drop=True)
+    for name in _COLUMNS:
+        if limits or name not in ("lower", "upper", "method"):
+            values = [result.get(name, None if name == "method" else np.nan) for result in results]
+            table[name] = [
+                item
+                for value, size in zip(values, sizes, strict=True)
+                for item in (value if isinstance(value, list | np.ndarray) else [value] * size)
+            ]
+    return table
+
+
+@checked_keywords
+def fit_groups(
+    estimator: Any,
+    data: Any,
+    by: Hashable | Sequence[Hashable],
+    *,
+    sample_weight: str | None = None,
+    level: float | None = None,
+    method: str = "auto",
+    alternative: str = "two-sided",
+    n_resamples: int = 9999,
+    random_state: RandomState = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Fit a model to each group of rows, such as each part number, and gather the estimates.
+
+    A group that can't be fitted doesn't stop the others. One warning counts those groups.
+
+    Parameters
+    ----------
+    estimator : estimator
+        With a formula that names the response. It is not changed.
+    data : frame or dict
+    by : str or list of str
+        The columns that label the groups. Rows with a missing label form a group of their own.
+    sample_weight : str, optional
+        The column that counts the units in each row.
+    level : float, optional
+        If given, confidence limits are added.
+    method, alternative, n_resamples, random_state
+        As in `confint`.
+    n_jobs : int, optional
+        The number of processes that share the groups. It doesn't change the result.
+    progress : bool, optional
+        Whether to show a progress bar; by default, on a terminal or in a notebook.
+
+    Returns
+    -------
+    DataFrame
+        One row for each group and ``parameter``, those of `textbook_params_` included: the `by`
+        columns, ``estimate``, ``se``, then given a level ``lower``, ``upper`` and ``method``, and
+        the group's ``n_units``, ``n_events``, ``loglik``, ``error`` and ``warning``. A group that
+        failed has one row, with the reason under ``error``, which is otherwise empty.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> planes = sf.datasets.load("aircraft")
+    >>> table = sf.fit_groups(sf.WeibullAFT("hours ~ 1"), planes, by="plane")
+    >>> table.pivot(index="plane", columns="parameter", values="estimate").round(2)
+    parameter  Intercept  scale  shape  sigma
+    plane
+    7913            4.35  77.49   1.09   0.92
+    7914            4.17  64.79   1.02   0.98
+    """
+    text = _check_estimator(estimator)
+    request = Request(
+        0.95 if level is None else level, method, alternative, n_resamples, None, 1, False
+    )
+    table = Table(data)
+    keys = list(dict.fromkeys(map(table.spelt, by if isinstance(by, list | tuple) else [by])))
+    if not keys or not len(table):
+        raise DataError("There are no groups: by is empty, or the data have no rows.")
+    if clash := [key for key in keys if key in _COLUMNS]:
+        raise DataError(f"The result has its own column {listing(clash)}. Rename that of the data.")
+    if not (sample_weight is None or isinstance(sample_weight, str)):
+        raise DataError("sample_weight must be the name of a column, so that it can be split.")
+    frame = (
+        data if isinstance(data, pd.DataFrame) else pd.DataFrame({n: table[n] for n in table.names})
+    )
+    codes = number_rows([table[key] for key in keys], len(table))
+    sizes = np.bincount(codes)
+    starts = np.r_[0, np.cumsum(sizes)]
+    frame = frame.take(np.argsort(codes, kind="stable"))
+    frame.attrs = {}  # pandas would copy them for every group and column
+    labels = frame[keys].iloc[starts[:-1]]
+    # A label is constant within its group, so "~ ." must not find it.
+    frame = frame.drop(columns=[key for key in keys if str(key) not in text])
+
+    seeds = generator(random_state).integers(2**63, size=len(sizes)).tolist()
+    requests = [None if level is None else replace(request, random_state=seed) for seed in seeds]
+    step = min(_BLOCK, 1 + len(sizes) // _BLOCK)
+    blocks = []
+    for first in range(0, len(sizes), step):
+        part = slice(first, min(first + step, len(sizes)))
+        rows = frame.iloc[starts[part.start] : starts[part.stop]]
+        blocks.append((clone(estimator), rows, sizes[part], sample_weight, requests[part]))
+    done = run_all(_fit_block, blocks, n_jobs=n_jobs, progress=progress, label="Fitting groups")
+    attempts = [each for block in done for each in block]
+    _report(attempts)
+    return _tidy(labels, attempts, level is not None)
+
+
+def _report(attempts: list[Attempt]) -> None:
+    errors = [each.error for each in attempts if each.error is not None]
+    alike = len(errors) == len(attempts) and len({str(error) for error in errors}) == 1
+    if alike and not isinstance(errors[0], NoMaximumError):  # the fault lies with the call
+        raise errors[0]
+    warned, total = sum(bool(each.warnings) for each in attempts), len(attempts)
+    parts = [f'{len(errors):,} of {total:,} groups failed: see the column "error".'] * bool(errors)
+    parts += [f'{warned:,} of {total:,} groups gave warnings: see "warning".'] * bool(warned)
+    if parts:
+        warn(" ".join(parts))

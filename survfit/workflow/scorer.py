@@ -1,0 +1,69 @@
+"""A scikit-learn scorer that judges predictions by their order alone."""
+
+from typing import Any
+
+import numpy as np
+
+from survfit.diagnostics.concordance import concordance
+from survfit.estimators.regression import Regression
+from survfit.exceptions import DataError
+from survfit.formula import select_rows
+from survfit.utils.keywords import checked_keywords
+
+
+def _unwrapped(estimator: Any, X: Any) -> tuple[Any, Any]:
+    """Return the model at the end of a search or a pipeline, and the data as they reach it."""
+    if hasattr(estimator, "best_estimator_"):
+        return _unwrapped(estimator.best_estimator_, X)
+    if hasattr(estimator, "steps"):
+        return _unwrapped(estimator[-1], estimator[:-1].transform(X) if len(estimator) > 1 else X)
+    return estimator, X
+
+
+@checked_keywords
+def concordance_scorer(estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    """Return Harrell's concordance index. Pass this function as scikit-learn's ``scoring=``.
+
+    It is the share of pairs of units whose predicted lives are in the right order, among the pairs
+    in which one is known to have outlived the other: 0.5 by chance, and 1 at best. Equal
+    predictions count a half. With late entry, both units must have been under observation.
+
+    Parameters
+    ----------
+    estimator : fitted estimator or pipeline
+        Its `predict` gives a life, so that larger means longer.
+    X, y, sample_weight
+        As in `fit`. `y` is not needed if the estimator's formula has a left side.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> fluid = sf.datasets.load("insulating_fluid")
+    >>> model = sf.WeibullAFT("minutes ~ log(kv)").fit(fluid)
+    >>> round(sf.concordance_scorer(model, fluid), 3)
+    0.752
+    """
+    model, inner = _unwrapped(estimator, X)
+    if isinstance(model, Regression):
+        fitted = model._fitted
+        rows = select_rows(
+            fitted.options["formula"],
+            inner,
+            y,
+            sample_weight=sample_weight,
+            missing=fitted.options["missing"],
+            context=fitted.context,
+            designs=fitted.designs,
+            names=fitted.columns,
+        )
+        predicted = model.predict(
+            {name: rows.table[name] for c in rows.columns for name in c} or None
+        )
+        predicted = np.broadcast_to(predicted, len(rows.table))
+    else:
+        rows = select_rows(None, None, y, sample_weight=sample_weight)
+        predicted = np.ravel(estimator.predict(X))
+        predicted = predicted if rows.kept is None else predicted[rows.kept]
+    if len(predicted) != len(rows.table) or np.isnan(predicted).any():
+        raise DataError("The estimator must predict one life for each row, and none may be NaN.")
+    return concordance(rows.sample()[0], predicted)

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import survfit as sf
+from tests.diagnostics.reference import DATA
+
+
+@pytest.mark.parametrize("estimator", [sf.WeibullAFT, sf.GammaAFT, sf.NormalProgressive])
+def test_the_estimate_adds_up_conditional_chances(estimator):
+    model = estimator("Surv(time, event, count=count) ~ x + lot").fit(DATA)
+    alive = DATA[DATA["event"] == 0]
+    law = model.distribution(alive)
+    expected = [
+        alive["count"] @ (1 - law.sf(alive["time"] + h) / law.sf(alive["time"])) for h in (2, 9)
+    ]
+    own = model.forecast([2, 9], n_resamples=199, random_state=0)
+    assert_allclose(own["estimate"], expected)
+    assert (own["at_risk"] == alive["count"].sum()).all()
+    given = model.forecast(
+        [2, 9], alive[::-1], age="time", count="count", n_resamples=199, random_state=0
+    )
+    pd.testing.assert_frame_equal(own, given)
+
+
+def test_exponential_limits_match_the_exact_predictive_law():
+    # Given total time T and m failures, the rate is Gamma(m) / T.
+    model = sf.ExponentialAFT().fit(None, sf.TypeII([1.0, 2.0, 4.0, 5.0], n=200))
+    chance = -np.expm1(-10 * stats.gamma.ppf((np.arange(2000) + 0.5) / 2000, 4) / (12 + 196 * 5))
+    cdf = stats.binom.cdf(np.arange(60)[:, None], 196, chance).mean(axis=1)
+    found = model.forecast(10, level=0.9, n_resamples=50_000, random_state=0)
+    assert found.attrs["method"] == "bootstrap"
+    assert [found["lower"][0], found["upper"][0]] == list(np.searchsorted(cdf, [0.05, 0.95]))
+
+
+@pytest.mark.parametrize("method", ["bootstrap", "asymptotic"])
+def test_limits_cover_the_count_where_the_fitted_binomial_does_not(method):
+    rng, covered, naive = np.random.default_rng(0), [], []
+    for _ in range(200):
+        life = rng.weibull(2, 1000)
+        seen = life[life <= 0.14]
+        counts = np.r_[np.ones(len(seen)), 1000 - len(seen)]
+        response = sf.Surv(
+            np.r_[seen, 0.14], np.r_[np.ones(len(seen)), 0], count=counts, limit=0.14
+        )
+        model = sf.WeibullAFT().fit(None, response)
+        row = model.forecast(0.2, level=0.9, method=method, n_resamples=199, random_state=rng).iloc[
+            0
+        ]
+        future = ((life > 0.14) & (life <= 0.34)).sum()
+        low, high = stats.binom.interval(0.9, counts[-1], row["estimate"] / counts[-1])
+        covered.append(row["lower"] <= future <= row["upper"])
+        naive.append(low <= future <= high)
+    assert np.mean(covered) == pytest.approx(0.9, abs=0.055)  # 2.5 standard errors
+    assert np.mean(naive) < 0.5
+
+
+def test_many_ages_get_the_limits_of_a_few():
+    model = sf.WeibullAFT("Surv(time, event, count=count) ~ 1").fit(DATA)
+    ages, options = np.linspace(0, 30, 20), {"method": "asymptotic", "random_state": 0}
+    few = model.forecast(1, age=ages, count=100, **options)
+    many = model.forecast(1, age=np.repeat(ages, 100) + np.arange(2000) * 1e-6, **options)
+    assert_allclose(many, few, rtol=0.02)
+
+
+def test_one_sided_limits_and_fallbacks():
+    model = sf.WeibullAFT("Surv(time, event) ~ x", cov_type="robust").fit(DATA)
+    upper = model.forecast(5, alternative="less", n_resamples=999, random_state=0)
+    both = model.forecast(5, level=0.9, n_resamples=999, random_state=0)
+    assert (upper["lower"][0], upper["upper"][0]) == (0, both["upper"][0])
+    assert upper.attrs["method"] == "asymptotic"
+    assert "robust" in upper.attrs["note"]
+    weighted = sf.WeibullAFT("Surv(time, event, count=count / 2) ~ 1").fit(DATA)
+    assert "simulated" in weighted.forecast(5, age=0, count=50).attrs["note"]
+    assert list(weighted.forecast(5, level=None)) == ["horizon", "at_risk", "estimate"]
+    with pytest.raises(sf.DataError, match="whole numbers"):
+        weighted.forecast(5)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "No unit survived"),
+        ({"horizon": -1}, "horizon must"),
+        ({"X": {"x": 1}}, "ages with age="),
+        ({"age": 0}, "no column 'x'"),
+        ({"X": {"x": [1, None]}, "age": 0}, "'x' is missing or infinite in row 1"),
+        ({"X": {"x": [1, 2]}, "age": [0, 1, 2]}, "age has 3 values"),
+        ({"X": {"x": 1}, "age": -1}, "age is negative"),
+        ({"X": {"x": 1}, "age": 0, "n_resamples": 9}, "too few"),
+        ({"method": "wald"}, "method must be one of"),
+    ],
+)
+def test_bad_requests_are_refused(options, message):
+    with pytest.raises(sf.DataError, match=message):
+        sf.WeibullAFT("time ~ x").fit(DATA).forecast(**{"horizon": 1, **options})

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import survfit as sf
+from tests.diagnostics.reference import DATA, R
+
+
+def fit(right, estimator=sf.WeibullAFT, data=DATA, **options):
+    return estimator(f"Surv(time, event, count=count) ~ {right}", **options).fit(data)
+
+
+def test_terms_match_r_in_order_and_value():
+    table = fit("x * lot").anova()
+    assert list(table.index[1:]) == R["anova"]["term"][1:]
+    assert_allclose(table["loglik"], R["anova"]["loglik"], rtol=1e-7)
+    assert_allclose(table["pvalue"][1:], R["anova"]["pvalue"][1:], rtol=1e-5)
+
+
+@pytest.mark.parametrize("estimator", [sf.WeibullAFT, sf.GammaAFT, sf.NormalProgressive])
+def test_terms_are_the_separate_fits(estimator):
+    sides = [("1", None), ("lot", None), ("lot + x", None), ("lot + x", "~ lot")]
+    models = [fit(f"{right} + offset(x / 9)", estimator, scale_formula=z) for right, z in sides]
+    by_term, by_model = sf.anova(models[-1]), sf.anova(*models[::-1])
+    assert_allclose(by_term["loglik"], [model.loglik_ for model in models])
+    assert_allclose(by_term, by_model, atol=1e-7)
+    assert by_term.index[-1] in ("log_sigma:lot", "log_shape:lot")
+
+
+def test_bootstrap_matches_the_exact_test_for_two_exponential_tests():
+    data = {"t": [1, 2, 3, 4, 9, 12.0], "g": list("aaabbb"), "n": [5, 5, 5, 7, 7, 7]}
+    model = sf.ExponentialAFT("TypeII(t, n) ~ g").fit(data)
+    table = model.anova("bootstrap", random_state=0)
+    exact = 2 * stats.f.sf((25 + 4 * 12) / (6 + 2 * 3), 6, 6)
+    assert abs(table["pvalue"]["g"] - exact) < 3 * table["pvalue_se"]["g"]
+    assert model.anova()["pvalue"]["g"] < exact
+
+
+def test_bootstrap_matches_the_f_test_for_lognormal_data():
+    data = DATA.head(9)
+    small, large = (sf.LogNormalAFT(f"time ~ {right}").fit(data) for right in ("x", "x + lot"))
+    table = sf.anova(small, large, method="bootstrap", random_state=0).iloc[1]
+    exact = stats.f.sf(np.expm1(table["statistic"] / 9) * 5 / 2, 2, 5)
+    assert abs(table["pvalue"] - exact) < 3 * table["pvalue_se"]
+
+
+def test_families_and_offsets_nest():
+    fluid = sf.datasets.load("insulating_fluid")
+    families = sf.ExponentialAFT, sf.GammaAFT, sf.GeneralizedGammaAFT
+    chain = [each("minutes ~ log(kv)").fit(fluid) for each in families]
+    assert list(sf.anova(*chain)["df"][1:]) == [1, 1]
+    assert sf.anova(fit("offset(x)"), fit("x"))["df"].iloc[1] == 1
+    options = {"method": "bootstrap", "n_resamples": 99, "random_state": 0}
+    assert sf.anova(fit("x", sf.ExponentialAFT), fit("x"), **options)["pvalue"].iloc[1] == 0.01
+
+
+def test_row_order_does_not_matter():
+    data = pd.concat([DATA, DATA.assign(x=DATA["x"] + 1)])
+    shuffled = data.sample(frac=1, random_state=0)
+    expected = sf.anova(fit("x", data=data), fit("x + lot", data=data))
+    assert_allclose(sf.anova(fit("x", data=shuffled), fit("x + lot", data=data)), expected)
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (lambda: fit("x + lot", data=DATA[1:]), "different rows: one used 30 rows and another 29"),
+        (lambda: fit("x + lot", data=DATA.assign(count=1)), "counts differ"),
+        (lambda: fit("lot"), "not a special case"),
+        (lambda: fit("x + lot + offset(x ** 2)"), "not a special case"),
+        (lambda: fit("I(x ** 2)"), "same number of parameters"),
+        (lambda: fit("x + lot", sf.LogNormalAFT), "no special case of the lognormal"),
+        (lambda: fit("x + lot", penalty=1), "without a penalty"),
+        (lambda: "x", "takes fitted regressions"),
+    ],
+)
+def test_what_is_not_nested_is_refused(other, message):
+    with pytest.raises(sf.DataError, match=message):
+        sf.anova(fit("x"), other())
+
+
+def test_life_tests_that_the_formulas_split_differently():
+    data = sf.datasets.load("cable_insulation")
+    small, large = (
+        sf.WeibullAFT(f"TypeII(hours, n, test=type) ~ {right}").fit(data) for right in ("1", "type")
+    )
+    assert_allclose(sf.anova(small, large), large.anova())
+    with pytest.raises(sf.DataError, match="test="):
+        sf.anova(sf.WeibullAFT("TypeII(hours, 20) ~ 1").fit(data), large)
+
+
+def test_nothing_to_test_and_robust_fits():
+    with pytest.raises(sf.DataError, match="no term to test"):
+        fit("1").anova()
+    with pytest.warns(sf.SurvfitWarning, match="wald_test_terms"):
+        fit("x", cov_type="robust").anova()
