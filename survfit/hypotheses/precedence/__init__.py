@@ -1,3 +1,5 @@
-"""Precedence tests."""
+"""Precedence tests: two designs compared by the order of their first failures."""
 
-__all__: list[str] = []
+from survfit.hypotheses.precedence.procedure import PrecedenceTest
+
+__all__ = ["PrecedenceTest"]
