@@ -45,7 +45,15 @@ class HypothesisResult:
     notes: tuple[str, ...] = ()
 
     def summary(self) -> Summary:
-        """Return a report, for text, HTML or LaTeX."""
+        """Return a report, for text, HTML or LaTeX.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> result = sf.PrecedenceTest().test([1, 2, 3], [4, 5, 6])
+        >>> result.summary().facts["Statistic"]
+        '6 (rank_sum_min)'
+        """
         how = self.method
         if self.pvalue_se is not None:
             how += f", {self.n_resamples:,} samples, standard error {self.pvalue_se:.2g}"
@@ -76,6 +84,13 @@ class CriticalValue:
     method : str
     size_se : float or None
         The simulation error of `size`, if it was simulated.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> cutoff = sf.PrecedenceTest().critical_value(10, sf.Scheme.complete(10), alpha=0.05)
+    >>> cutoff.value, round(cutoff.size, 4)
+    (82.0, 0.0446)
     """
 
     value: float | tuple[float, float]
@@ -96,6 +111,13 @@ class Power:
     method : str
     se : float or None
         The simulation error of `power`, if it was simulated.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> result = sf.PrecedenceTest("maximal").power(10, sf.Scheme.type2(10, 2), lehmann=2)
+    >>> round(result.power, 3), result.method
+    (0.221, 'exact')
     """
 
     power: float
