@@ -1,3 +1,6 @@
-"""Homogeneity tests."""
+"""Tests of whether several groups share one parameter of their lifetime distribution."""
 
-__all__: list[str] = []
+from survfit.hypotheses.homogeneity.homogeneity import HomogeneityTest
+from survfit.hypotheses.homogeneity.result import HomogeneityResult
+
+__all__ = ["HomogeneityResult", "HomogeneityTest"]

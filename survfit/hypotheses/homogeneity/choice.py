@@ -1,0 +1,100 @@
+"""Which statistic and which method apply to a question and its groups."""
+
+from survfit.exceptions import DataError
+from survfit.hypotheses.homogeneity.exponential import CensoredExponentialScales, ExponentialScales
+from survfit.hypotheses.homogeneity.extreme_value import ExtremeValueLocations, ExtremeValueScales
+from survfit.hypotheses.homogeneity.gamma import GammaScales, GammaShapes
+from survfit.hypotheses.homogeneity.groups import Groups
+from survfit.hypotheses.homogeneity.likelihood_ratio import LikelihoodRatio
+from survfit.hypotheses.homogeneity.problem import Problem
+from survfit.hypotheses.homogeneity.question import Question
+from survfit.utils.options import choose, listing
+
+METHODS = ("auto", "exact", "monte_carlo", "bootstrap", "asymptotic")
+#: With this many failures in every group, "auto" trusts the chi-square law.
+MANY_FAILURES = 1_000
+
+# The thesis's comparisons of locations and of spreads.
+_THESIS: dict[str, tuple[type[Problem], type[Problem]]] = {
+    "gamma": (GammaScales, GammaShapes),
+    "weibull": (ExtremeValueLocations, ExtremeValueScales),
+    "extreme_value": (ExtremeValueLocations, ExtremeValueScales),
+}
+
+
+def candidates(question: Question, statistic: str | None) -> list[type[Problem]]:
+    """Return the problems that offer the statistic, the most specific first."""
+    found: list[type[Problem]] = [LikelihoodRatio]
+    if question.family is None:
+        found = [ExponentialScales, CensoredExponentialScales]
+    elif question.family.name in _THESIS:
+        found.insert(0, _THESIS[question.family.name][question.spread])
+    if statistic is None:
+        return found
+    subject = f"For the {question.label} {question.parameter.name}, statistic"
+    choose(subject, statistic, found[0].statistics)
+    return [each for each in found if statistic in each.statistics]
+
+
+def choose_problem(
+    question: Question, statistic: str | None, groups: Groups
+) -> tuple[Problem, list[str]]:
+    """Return the first problem that is valid for the groups' censoring, with notes on why."""
+
+    def obstacle(kind: type[Problem]) -> str:
+        """Say which groups the problem is not valid for, if there are any."""
+        marks = [kind.censoring is not None and g.censoring not in kind.censoring for g in groups]
+        if not any(marks):
+            return ""
+        found = dict.fromkeys(g.censoring for g, mark in zip(groups, marks, strict=True) if mark)
+        words = " and ".join(each + " censoring" * (each != "late entry") for each in found)
+        return f"is not valid under the {words} of {groups.named(marks)}"
+
+    kinds = candidates(question, statistic)
+    wanted = statistic or kinds[0].statistics[0]
+    for kind in kinds:
+        if not obstacle(kind):
+            name = statistic or kind.statistics[0]
+            note = f"The likelihood ratio is used, since {wanted} {obstacle(kinds[0])}."
+            return kind(question, name, groups), [note] * (name != wanted)
+    if obstacle(candidates(question, None)[-1]):
+        raise DataError(
+            f"A test of the {question.label} {question.parameter.name} {obstacle(kinds[-1])}: it "
+            "needs the time of every failure. Use another family, such as 'weibull'."
+        )
+    advice = ""
+    if any(group.censoring == "random" for group in groups) and kinds[0].censoring != ("complete",):
+        advice = ' If the tests were stopped at failures, say so: Surv(..., censoring="failure").'
+    raise DataError(
+        f"The statistic {wanted!r} {obstacle(kinds[0])}; it is for "
+        f"{listing(kinds[0].censoring or ())} samples. Use statistic='lr'.{advice}"
+    )
+
+
+def choose_method(problem: Problem, method: str) -> tuple[str, list[str]]:
+    """Return the method to use, with notes on why; refuse one that doesn't apply."""
+    simulated = "monte_carlo" if problem.pivotal else "bootstrap"
+    offered = ["exact"] * (problem.exact() is not None) + [simulated]
+    offered += ["asymptotic"] * (problem.asymptotic(None) is not None)
+    if method == "auto" and "exact" not in offered and "asymptotic" in offered and large(problem):
+        note = f"Every group has {MANY_FAILURES:,} failures or more, so nothing is simulated."
+        return "asymptotic", [note]
+    if method == "auto":
+        method = offered[0]
+    elif method in ("monte_carlo", "bootstrap"):
+        method = simulated
+    if method not in offered:
+        raise DataError(
+            f"There is no {method} p-value for the statistic {problem.statistic!r} with these "
+            f"groups. The methods that apply are {listing(offered)}."
+        )
+    note = (
+        "The null law depends on unknown parameters, so the p-value is a parametric bootstrap "
+        "under the null estimates: approximate, not exact."
+    )
+    return method, [note] * (method == "bootstrap")
+
+
+def large(problem: Problem) -> bool:
+    """Whether every group has so many failures that large-sample theory holds."""
+    return bool(problem.groups.batch.failures.min() >= MANY_FAILURES)

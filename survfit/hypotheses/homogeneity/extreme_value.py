@@ -1,0 +1,155 @@
+"""Failure-censored extreme value samples, or Weibull ones in logs: Thiagarajah (1992), chapter 5.
+
+Given the scale b, each location has a closed form, so every fit is one equation in 1/b.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from survfit.censoring import Scheme
+from survfit.hypotheses.homogeneity import forms
+from survfit.hypotheses.homogeneity.adjustment import adjusted_law
+from survfit.hypotheses.homogeneity.groups import Batch
+from survfit.hypotheses.homogeneity.problem import Problem, stack
+from survfit.hypotheses.homogeneity.references import Reference
+from survfit.utils.limits import MAX_EXACT_RANK
+from survfit.utils.types import Array
+
+_MOST_STEPS = 100
+
+
+class _Fit(NamedTuple):
+    location: Array
+    scale: Array
+    #: The maximum for each data set, less a constant.
+    loglik: Array
+
+
+def _solve(batch: Batch, *, common: bool, marginal: bool = False) -> _Fit:
+    """Maximise the profile (5.2.1) or marginal (5.2.2) likelihood, for one scale or one a group."""
+
+    def gather(values: Array) -> Array:
+        return values.sum(axis=-1, keepdims=True) if common else values
+
+    top, failures, units = batch.reduce(batch.y, np.maximum), batch.failures, batch.sample.units
+    below = batch.y - batch.expand(top)
+    count = gather(failures - marginal)
+    depth = -gather(batch.reduce(batch.sample.failed * below))
+    # In units of depth / count, the likelihood is concave in rate = 1/b with its top above 1.
+    unit = depth / count
+    below /= batch.expand(unit)
+    low, high, rate = np.ones(unit.shape), np.full(unit.shape, np.inf), np.full(unit.shape, 1.6)
+    for _ in range(_MOST_STEPS):
+        terms = np.exp(below * batch.expand(rate))
+        terms *= units
+        total = batch.reduce(terms)
+        mean = batch.reduce(np.multiply(terms, below, out=terms)) / total
+        square = batch.reduce(np.multiply(terms, below, out=terms)) / total
+        slope = count / rate - count - gather(failures * mean)
+        step = slope / (count / rate**2 + gather(failures * (square - mean**2)))
+        moving = np.abs(step) > 1e-6 * rate
+        if not moving.any():
+            break
+        low, high = np.where(slope > 0, rate, low), np.where(slope < 0, rate, high)
+        trial = rate + step
+        rate = np.where(moving & ((trial <= low) | (trial >= high)), np.sqrt(low * high), trial)
+    # The last Newton step leaves an error of about its square.
+    rate = np.where(moving, np.nan, rate + step)
+    log_mean = np.log(total / failures) + step * (mean + step * (square - mean**2) / 2)
+    scale = unit / rate
+    loglik = -(count * (np.log(scale) + rate) + gather(failures * log_mean)).sum(axis=1)
+    return _Fit(top + scale * log_mean, scale, loglik)
+
+
+@lru_cache(maxsize=256)
+def _scheme_information(scheme: Scheme) -> Array:
+    """Return r, I and J: the expected information of (u, b) is [[r, I], [I, J]] / b^2."""
+    if scheme.n == scheme.m:
+        mixed = 1 - np.euler_gamma
+        return scheme.n * np.array([1, mixed, np.pi**2 / 6 + mixed**2])
+    risk = scheme.at_risk
+    if risk[0] - risk[-1] >= MAX_EXACT_RANK:
+        # Each failure's cumulative hazard is taken to be gamma, with its exact mean and variance.
+        mean, variance = scheme.moments("two_parameter_exponential")
+        shape = mean**2 / variance
+        scores = 1 + special.digamma(shape) + np.log(mean / shape)
+        return np.array([scheme.m, scores.sum(), (scores**2 + special.polygamma(1, shape)).sum()])
+    return scheme.information("extreme_value")[[0, 0, 1], [0, 1, 1]]
+
+
+class _ExtremeValue(Problem):
+    def fit(self, batch: Batch, free: int) -> Array:
+        found = _solve(batch if free else batch.pooled(), common=free < 2)
+        return stack(batch, found.location, np.log(found.scale))
+
+    @cached_property
+    def _information(self) -> tuple[Array, Array]:
+        """Each group's I / r, and W = J - I^2 / r, its information on b once u is estimated."""
+        r, mixed, pure = np.transpose(
+            [sum(map(_scheme_information, group.schemes)) for group in self.groups]
+        )
+        return mixed / r, pure - mixed**2 / r
+
+
+class ExtremeValueLocations(_ExtremeValue):
+    """Equal locations, given a common scale (5.3.1 to 5.3.5, and section 5.5)."""
+
+    statistics = (
+        "adjusted_score",  # ACLu
+        "lr",  # LRu
+        "shape_ratio",  # SP
+        "score",  # CLu
+    )
+
+    def values(self, batch: Batch) -> Array:
+        null = _solve(batch.pooled(), common=True)
+        if self.statistic == "lr":
+            return 2 * np.maximum(_solve(batch, common=True).loglik - null.loglik, 0)
+        if self.statistic == "shape_ratio":
+            return (null.scale / _solve(batch, common=True).scale)[:, 0]
+        hazards = batch.sample.units * np.exp((batch.y - null.location) / null.scale)
+        scores, (slope, net) = batch.reduce(hazards) - batch.failures, self._information
+        return scores**2 @ (1 / batch.failures) + (scores @ slope) ** 2 / net.sum()
+
+    def asymptotic(self, null: Callable[[], Array] | None) -> Reference | None:
+        if self.statistic == "adjusted_score":
+            return adjusted_law(self.groups, null)
+        return None if self.statistic == "shape_ratio" else super().asymptotic(null)
+
+    def divisor(self, null: Callable[[], Array] | None) -> float:
+        return adjusted_law(self.groups, null).factor if self.statistic == "adjusted_score" else 1.0
+
+
+class ExtremeValueScales(_ExtremeValue):
+    """Equal scales, with free locations (5.6.1 to 5.6.6)."""
+
+    statistics = (
+        "marginal_lr",  # ML
+        "lr",  # LRb
+        "bartlett",  # MB
+        "extremal_ratio",  # EP
+        "score",  # CLb
+    )
+
+    def values(self, batch: Batch) -> Array:
+        if self.statistic == "score":
+            null, sample = _solve(batch, common=True), batch.sample
+            z = (batch.y - batch.expand(null.location)) / null.scale
+            scores = batch.reduce(z * (sample.units * np.exp(z) - sample.failed)) - batch.failures
+            return scores**2 @ (1 / self._information[1])
+        marginal = self.statistic == "marginal_lr"
+        free = _solve(batch, common=False, marginal=marginal)
+        if self.statistic == "extremal_ratio":
+            return forms.extremal_ratio(free.scale)
+        if self.statistic == "bartlett":
+            # (h + 2) times an estimate, over b, is about chi-square on h degrees of freedom.
+            h = np.maximum(2 * batch.failures - 2, 2 * self._information[1] - 4)
+            return forms.bartlett(h, (h + 2) / h * free.scale)
+        return 2 * np.maximum(free.loglik - _solve(batch, common=True, marginal=marginal).loglik, 0)
+
+    def asymptotic(self, null: Callable[[], Array] | None) -> Reference | None:
+        return None if self.statistic == "extremal_ratio" else super().asymptotic(null)

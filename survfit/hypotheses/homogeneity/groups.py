@@ -1,0 +1,193 @@
+"""The groups of a comparison: their samples side by side, and the plans that can rerun them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from survfit.censoring import (
+    FailurePlan,
+    Laws,
+    Plan,
+    Progressive,
+    Response,
+    Sample,
+    Scheme,
+    ScipyLaws,
+    make_plan,
+)
+from survfit.censoring.plan import join
+from survfit.censoring.unit_plan import censoring_kind
+from survfit.exceptions import DataError
+from survfit.hypotheses.base import read_samples
+from survfit.hypotheses.homogeneity.question import Question
+from survfit.utils.options import listing, whole
+from survfit.utils.types import Array
+
+#: The kinds of censoring under which every group shows its first failures, a fixed number of them.
+PLANNED = ("complete", "Type-II", "progressive")
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One or more data sets on the y scale. Rows run group by group; `sample.row` says which."""
+
+    sample: Sample
+    sizes: Array
+
+    @classmethod
+    def of(cls, parts: Sequence[Sample]) -> "Batch":
+        """Put one sample a group side by side."""
+        sizes = np.array([len(part) for part in parts])
+        joined = join([replace(part, row=None, limit=None) for part in parts])
+        row = np.repeat(np.arange(len(parts)), sizes)
+        return cls(replace(joined, time=np.atleast_2d(joined.time), row=row), sizes)
+
+    @property
+    def y(self) -> Array:
+        """The times, with shape (data sets, rows)."""
+        return self.sample.time
+
+    @cached_property
+    def failures(self) -> Array:
+        """Each group's failures, seen or not."""
+        return self.reduce(self.sample.events)
+
+    def reduce(self, values: Array, operation: np.ufunc = np.add) -> Array:
+        """Reduce the last axis from rows to groups."""
+        return operation.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=-1)
+
+    def expand(self, values: Array) -> Array:
+        """Give each row its group's value. A single value stands for every group."""
+        return values if values.shape[-1] == 1 else np.repeat(values, self.sizes, axis=-1)
+
+    def parts(self) -> list[Sample]:
+        """Return each group's rows."""
+        ends = np.cumsum(self.sizes)
+        return [
+            self.sample.rows(slice(*span)) for span in zip(ends - self.sizes, ends, strict=True)
+        ]
+
+    def pooled(self) -> "Batch":
+        """Return the same rows as one group."""
+        return Batch(self.sample, self.sizes.sum(keepdims=True))
+
+
+class Group:
+    """One group's sample on the y scale, in an order that owes nothing to that of its rows."""
+
+    def __init__(self, response: Response, question: Question) -> None:
+        if question.log_time:
+            response.check_positive(question.label)
+        informative = response.informative(question.log_time)
+        if informative is not None:
+            if not informative.any():
+                raise DataError("There are no units: every row is censored at 0.")
+            response = response.take(np.flatnonzero(informative))
+        sample = response.sample().log() if question.log_time else response.sample()
+        order = np.lexsort(list(sample.arrays().values())[::-1])
+        self.sample = sample.rows(order)
+        _, first, tests = np.unique(response.tests()[order], return_index=True, return_inverse=True)
+        self._tests = np.argsort(np.argsort(first))[tests]
+        self._kind = censoring_kind(self.sample)
+        #: Whether the number of failures was fixed beforehand.
+        self.failure_censored = response.failure_censored or (
+            self._kind == "complete" and self.sample.entry is None
+        )
+
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self.sample, self.failure_censored, self._tests)
+
+    def simulate(self, law: Laws, size: int, rng: np.random.Generator, by_unit: bool) -> Sample:
+        """Run the group's plan `size` times."""
+        if self.censoring == "complete" and isinstance(law, ScipyLaws):
+            # No order is needed, and scipy's samplers are far quicker than its quantiles.
+            time = law.dist.rvs((size, self.plan.width(law)), random_state=rng)
+            return Sample(np.log(time) if law.log_time else time, np.ones(time.shape[1]))
+        return self.plan.simulate(law, size, rng, by_unit=by_unit)
+
+    @property
+    def schemes(self) -> list[Scheme]:
+        """The scheme of each life test of a failure-censored group."""
+        assert isinstance(self.plan, FailurePlan)
+        return self.plan.schemes
+
+    @cached_property
+    def censoring(self) -> str:
+        """One of `PLANNED`, or "multiply Type-II", "time", "random", "interval", "late entry"."""
+        if self.sample.entry is not None and self._kind != "interval":
+            return "late entry"
+        if not self.failure_censored or self._kind == "complete":
+            return self._kind
+        if self.sample.between is not None:
+            return "multiply Type-II"
+        single = len(self.schemes) == 1 and not any(self.schemes[0].removals[:-1])
+        return "Type-II" if single else "progressive"
+
+    @property
+    def distinct_failures(self) -> int:
+        """The number of different times, or intervals, in which failures fell."""
+        failing = self.sample.rows(self.sample.events > 0)
+        ends = [failing.time] if failing.lower is None else [failing.time, failing.lower]
+        return len(np.unique(np.column_stack(ends), axis=0))
+
+
+class Groups(list[Group]):
+    """Two or more groups. If not `observed`, their times are stand-ins and only the plans count."""
+
+    def __init__(
+        self, responses: Mapping[Hashable, Response], question: Question, observed: bool = True
+    ) -> None:
+        if len(responses) < 2:
+            raise DataError(
+                f"A homogeneity test needs two groups or more; got {len(responses)}. Give one "
+                'sample a group, as in test(a, b), or a formula: test("time ~ group", data=frame).'
+            )
+        units = sorted({each.unit for each in responses.values() if each.unit})
+        if len(units) > 1:
+            raise DataError(f"The groups count time in different units: {listing(units)}.")
+        self.labels, self.observed = list(responses), observed
+        for label, response in responses.items():
+            try:
+                self.append(Group(response, question))
+            except DataError as error:
+                raise DataError(f"Group {label!r}: {error}") from None
+        self.batch = Batch.of([group.sample for group in self])
+        self.units = self.batch.reduce(self.batch.sample.units)
+
+    def named(self, marks: Any) -> str:
+        """Name the marked groups for a message."""
+        labels = [label for label, mark in zip(self.labels, marks, strict=True) if mark]
+        return f"group{'s' if len(labels) > 1 else ''} {listing(labels)}"
+
+    def width(self, laws: Sequence[Laws]) -> int:
+        """Return about how many numbers one simulated data set holds."""
+        with np.errstate(all="ignore"):
+            return sum(group.plan.width(law) for group, law in zip(self, laws, strict=True))
+
+    def simulate(
+        self, laws: Sequence[Laws], size: int, rng: np.random.Generator, *, by_unit: bool = False
+    ) -> Batch:
+        """Run each group's plan `size` times under its own law."""
+        pairs = zip(self, laws, strict=True)
+        return Batch.of([group.simulate(law, size, rng, by_unit) for group, law in pairs])
+
+
+def read_design(design: Sequence[Any], data: Any, question: Question) -> Groups:
+    """Read one scheme, sample size or response a group, or a formula with its data."""
+    if len(design) == 1 and isinstance(design[0], list | tuple | np.ndarray):
+        design = list(design[0])
+    if design and isinstance(design[0], str):
+        return Groups(read_samples(design, data), question)
+    labelled = len(design) == 1 and isinstance(design[0], dict)
+    given = dict(design[0] if labelled else enumerate(design, start=1))
+    observed = True
+    for label, each in given.items():
+        if np.isscalar(each):
+            each = Scheme.complete(whole(f"The size of group {label!r}", each))
+        if isinstance(each, Scheme):
+            given[label], observed = Progressive(np.arange(1.0, each.m + 1), each.removals), False
+    return Groups(read_samples([given], data), question, observed)

@@ -1,0 +1,61 @@
+"""The likelihood-ratio test for any regular family under any censoring."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from survfit.exceptions import NoMaximumError
+from survfit.hypotheses.homogeneity.groups import Batch
+from survfit.hypotheses.homogeneity.problem import Problem, stack
+from survfit.likelihood import Likelihood, fit_batch
+from survfit.utils.types import Array
+
+
+class LikelihoodRatio(Problem):
+    """Nested regressions on the group: of the location, and then of the log spread too."""
+
+    statistics = ("lr",)
+    censoring = None
+
+    def _maximum(self, batch: Batch, free: int) -> tuple[Array, Array]:
+        """Return the estimates and the log-likelihood; NaN where there is no maximum."""
+        family, rows = self.question.family, len(batch.sample)
+        assert family is not None
+        if free == family.size:  # nothing is shared, so each group is a small fit of its own
+            each = [self._maximum(Batch.of([part]), 0) for part in batch.parts()]
+            estimates, values = zip(*each, strict=True)
+            return np.concatenate(estimates, axis=-1), np.sum(values, axis=0)
+        columns = np.repeat(np.eye(len(batch.sizes)), batch.sizes, axis=1)
+        x, z = columns if free else np.ones((1, rows)), columns if free == 2 else None
+        # Measuring from one of the times keeps the digits of data that lie far from 0.
+        origin = 0.0 if family.log_time else np.nan_to_num(batch.y[0, 0])
+        sample = batch.sample.map_times(lambda y: y - origin) if origin else batch.sample
+        likelihood = Likelihood(family, sample, x, z)
+        found = fit_batch(likelihood)
+        theta = np.where(found.converged[:, None], found.theta, np.nan)
+        mu, *shape = (theta[:, part] for part in likelihood.slices)
+        return stack(batch, mu + origin, *shape), np.where(found.converged, found.value, np.nan)
+
+    def fit(self, batch: Batch, free: int) -> Array:
+        return self._maximum(batch, free)[0]
+
+    def values(self, batch: Batch) -> Array:
+        spread, values = self.question.spread, np.full(len(batch.y), np.nan)
+        enough = np.broadcast_to((batch.failures > spread).all(axis=-1), values.shape)
+        if enough.any():
+            kept = batch if enough.all() else replace(batch, sample=batch.sample.samples(enough))
+            gain = self._maximum(kept, spread + 1)[1] - self._maximum(kept, int(spread))[1]
+            # A wider model that ends below the narrower one has found only a local maximum.
+            values[enough] = np.where(gain > -1e-6, 2 * np.maximum(gain, 0), np.nan)
+        return values
+
+    def no_maximum(self) -> NoMaximumError:
+        alone = (self._maximum(Batch.of([part]), 0)[1][0] for part in self.groups.batch.parts())
+        lacking = np.isnan(list(alone))
+        if not (self.question.spread and lacking.any()):
+            return super().no_maximum()
+        return NoMaximumError(
+            f"The {self.question.label} likelihood has no finite maximum in "
+            f"{self.groups.named(lacking)}: the failures are too few, or too heavily censored, to "
+            "fix its parameters. Merge small groups, or use a family with fewer parameters."
+        )

@@ -1,0 +1,107 @@
+"""A statistic with a method: its p-value, its cutoff and its power."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from survfit.censoring import Laws
+from survfit.hypotheses.homogeneity.choice import choose_method, large
+from survfit.hypotheses.homogeneity.groups import Batch
+from survfit.hypotheses.homogeneity.references import ChiSquare, Reference
+from survfit.hypotheses.homogeneity.result import HomogeneityResult, make_result
+from survfit.hypotheses.homogeneity.simulation import Measure, Simulation
+from survfit.hypotheses.monte_carlo import simulated_cutoff, simulated_power, simulated_pvalue
+from survfit.hypotheses.results import CriticalValue, Power
+from survfit.utils.types import Array
+
+
+def _share(marks: Array) -> tuple[float, float]:
+    share = float(marks.mean())
+    return share, math.sqrt(share * (1 - share) / len(marks))
+
+
+class Procedure:
+    """Carries out one call of a test."""
+
+    def __init__(self, simulation: Simulation, method: str, notes: list[str]) -> None:
+        self.simulation, self.problem = simulation, simulation.problem
+        self.method, reasons = choose_method(self.problem, method)
+        self.notes = notes + reasons
+
+    @property
+    def _null(self) -> Callable[[], Array] | None:
+        """Simulates the null values on demand, unless the groups are too large to need it."""
+        return None if large(self.problem) else lambda: self.simulation.null
+
+    @cached_property
+    def reference(self) -> Reference | None:
+        """The null law; None if it is simulated."""
+        if self.method == "asymptotic":
+            return self.problem.asymptotic(self._null)
+        return self.problem.exact() if self.method == "exact" else None
+
+    def _rejections(self, reference: Reference, alpha: float) -> Measure:
+        def measure(batch: Batch) -> Array:
+            values = problem.values(batch)
+            return np.where(np.isnan(values), np.nan, reference.rejects(values, batch, alpha))
+
+        problem = self.problem
+        return measure
+
+    def test(self) -> HomogeneityResult:
+        """Test the observed data."""
+        problem = self.problem
+        problem.estimates  # noqa: B018 (refuses data without a maximum before any simulation)
+        value = float(problem.values(problem.groups.batch)[0])
+        if math.isnan(value):
+            raise problem.no_maximum()
+        reference, notes = self.reference, self.notes
+        outcome: dict[str, Any]
+        if reference is None:
+            outcome = simulated_pvalue(value, self.simulation.null)
+        else:
+            df = reference.df if isinstance(reference, ChiSquare) else None
+            outcome, notes = {"pvalue": reference.pvalue(value), "df": df}, [*notes, reference.note]
+        return make_result(
+            problem,
+            statistic=value / problem.divisor(self._null),
+            method=self.method,
+            notes=tuple(note for note in notes + self.simulation.notes if note),
+            **outcome,
+        )
+
+    def critical_value(self, alpha: float, laws: Sequence[Laws] | None) -> CriticalValue:
+        """Return the cutoff, with its size under `laws` or else under the problem's own null."""
+        problem, simulation, reference = self.problem, self.simulation, self.reference
+
+        def null() -> Array:
+            return simulation.null if laws is None else simulation.under(laws, problem.values)
+
+        if reference is None:
+            found = simulated_cutoff(null(), alpha)
+            assert isinstance(found.value, float)
+            value, size, se = found.value, found.size, found.size_se
+        else:
+            value, size, se = reference.cutoff(alpha), alpha, None
+            doubtful = self.method == "asymptotic" and not large(problem)
+            if laws is not None or (doubtful and problem.null_parameters is not None):
+                size, se = _share(null() >= value)
+        value /= problem.divisor(self._null)
+        return CriticalValue(value=value, size=size, method=self.method, size_se=se)
+
+    def power(self, alpha: float, laws: Sequence[Laws]) -> Power:
+        """Return the share of data sets from `laws` that the test rejects."""
+        problem, simulation, reference = self.problem, self.simulation, self.reference
+        if self.method == "bootstrap":
+            reference = problem.bootstrap_limit()
+        if reference is None:
+            cutoff = simulated_cutoff(simulation.under_null_fits(laws, problem.values), alpha)
+            return simulated_power(simulation.under(laws, problem.values), cutoff)
+        rejections, size = self._rejections(reference, alpha), alpha
+        if self.method != "exact":
+            size = _share(simulation.under_null_fits(laws, rejections))[0]
+        power, se = _share(simulation.under(laws, rejections))
+        return Power(power=power, size=size, method="monte_carlo", se=se)
