@@ -1,3 +1,17 @@
-"""Planning a life test before it is run."""
+"""Plan a life test: its size, its withdrawals, its duration and its rule for acceptance."""
 
-__all__: list[str] = []
+from survfit.planning.acceptance import sampling_plan
+from survfit.planning.demonstration import demonstration_test
+from survfit.planning.joint import optimal_joint_scheme
+from survfit.planning.precision import sample_size
+from survfit.planning.schemes import compare_schemes, optimal_scheme, scheme_frontier
+
+__all__ = [
+    "compare_schemes",
+    "demonstration_test",
+    "optimal_joint_scheme",
+    "optimal_scheme",
+    "sample_size",
+    "sampling_plan",
+    "scheme_frontier",
+]
