@@ -55,6 +55,10 @@ class ScipyLaws:
                 "Expected one frozen scipy distribution with valid parameters, such as "
                 f"scipy.stats.weibull_min(2, scale=100); got {self.dist!r}."
             )
+        if hasattr(self.dist.dist, "pmf"):
+            raise DataError(
+                f"Lifetimes need a continuous distribution, but {self.dist.dist.name} is discrete."
+            )
 
     def cumulative_hazard(self, y: Array, rows: Array | None = None) -> Array:
         return -self.dist.logsf(np.exp(y) if self.log_time else y)

@@ -126,6 +126,8 @@ class Progressive(LifeTest):
         The failure times, in any order.
     removed : array-like
         The units withdrawn at each failure. The last failure takes all that were left.
+        Among tied failures, withdrawals are taken to come as late as they can: in rising order,
+        and those of a weighted row all at the last of its failures.
     n : int or array-like, optional
         The units on test. If given, the removals are checked against it.
     unseen : int or array-like, default 0

@@ -1,7 +1,7 @@
 """A progressive Type-II censoring scheme, before any data."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from survfit.censoring.laws import ScipyLaws
 from survfit.censoring.order_statistics import at_risk, failure_rule
 from survfit.exceptions import DataError
 from survfit.families import FAMILIES, Law, get_family
+from survfit.utils.keywords import CheckedKeywords, checked_keywords
 from survfit.utils.limits import MAX_CELLS
 from survfit.utils.options import listing, whole
 from survfit.utils.parallel import generator
@@ -36,7 +37,7 @@ def standard_law(family: str) -> Law:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Scheme:
+class Scheme(CheckedKeywords):
     """How many survivors are withdrawn at each failure of a life test.
 
     Parameters
@@ -58,7 +59,7 @@ class Scheme:
     removals: tuple[int, ...]
 
     def __init__(self, removals: Iterable[int]) -> None:
-        if not isinstance(removals, Iterable):
+        if not np.iterable(removals) or isinstance(removals, str | Mapping | Set):
             raise DataError(
                 f"Scheme takes one removal for each failure; got {removals!r}. See also "
                 "Scheme.type2(n, m) and Scheme.complete(n)."
@@ -72,19 +73,37 @@ class Scheme:
                 f"Removals must be whole numbers from 0 on; failure {np.argmax(bad) + 1} has "
                 f"{values[bad][0]:g}."
             )
+        if values.sum() > 2**52:
+            raise DataError(f"The removals come to {values.sum():g} units, too many to count.")
         object.__setattr__(self, "removals", tuple(values.astype(int).tolist()))
 
     @classmethod
+    @checked_keywords
     def type2(cls, n: int, m: int) -> Self:
-        """Return the scheme that stops a test of `n` units at failure `m`."""
+        """Return the scheme that stops a test of `n` units at failure `m`.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.Scheme.type2(n=10, m=4)
+        Scheme([0, 0, 0, 6])
+        """
         n, m = whole("n", n), whole("m", m, most=MAX_CELLS // 100)
         if m > n:
             raise DataError(f"A test can't have more failures (m = {m}) than units (n = {n}).")
         return cls([0] * (m - 1) + [n - m])
 
     @classmethod
+    @checked_keywords
     def complete(cls, n: int) -> Self:
-        """Return the scheme that runs all `n` units to failure."""
+        """Return the scheme that runs all `n` units to failure.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.Scheme.complete(3)
+        Scheme([0, 0, 0])
+        """
         return cls.type2(n, n)
 
     @property
@@ -111,6 +130,13 @@ class Scheme:
         """Simulate the ordered failure times under a frozen scipy distribution.
 
         Returns an array of shape (size, m), or (m,) if `size` is None.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> from scipy import stats
+        >>> sf.Scheme([2, 0, 1]).sample(stats.weibull_min(2), 500, random_state=0).shape
+        (500, 3)
         """
         laws = ScipyLaws(dist)
         shape = (
@@ -122,7 +148,15 @@ class Scheme:
     def moments(self, family: str) -> tuple[Array, Array]:
         """Return the exact means and variances of the standard order statistics.
 
-        For a family that models log time, these are moments of (log T - mu) / sigma.
+        For a family that models log time, these are moments of (log T - mu) / sigma. That
+        includes "exponential"; for standard exponential times, use "two_parameter_exponential".
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> means, variances = sf.Scheme([2, 0, 1]).moments("normal")
+        >>> means.round(3)
+        array([-1.267, -0.425,  0.213])
         """
         if family == "two_parameter_exponential":
             return np.cumsum(1 / self.at_risk), np.cumsum(1 / self.at_risk**2.0)
@@ -134,7 +168,15 @@ class Scheme:
         return means, (weights * (z - means[:, None]) ** 2).sum(axis=1)
 
     def information(self, family: str) -> Array:
-        """Return the expected 2 x 2 information for (location, sigma), at sigma = 1."""
+        """Return the expected 2 x 2 information for (location, sigma), at sigma = 1.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.Scheme.type2(n=40, m=20).information("weibull").round(2)
+        array([[ 20.  , -10.55],
+               [-10.55,  29.7 ]])
+        """
         law = standard_law(family)
         hazard, weights = failure_rule(np.array(self.removals))
         scores = hazard_scores(law, hazard)
@@ -144,6 +186,13 @@ class Scheme:
         """Return the expected time of the last failure under a frozen scipy distribution.
 
         It is infinite if the distribution's tail is too heavy for the units left at the end.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> from scipy import stats
+        >>> round(sf.Scheme.type2(n=9, m=4).duration(stats.uniform(0, 100)), 6)
+        40.0
         """
         laws = ScipyLaws(dist)
         hazard, weights = failure_rule(np.array(self.removals))
@@ -155,6 +204,11 @@ class Scheme:
         usable = np.isfinite(times)
         hazard, parts = hazard[usable], (weight * times)[usable]
         total = float(parts.sum())
+        if -parts[0] > 1e-9 * np.abs(parts).sum():
+            raise DataError(
+                "The distribution's lower tail is too heavy for the expected duration to be "
+                "found; it may not exist."
+            )
         if parts[-1] <= 1e-12 * np.abs(parts).sum():
             return total
         # A power-law tail: past the last node the integrand decays exponentially, or not at all.

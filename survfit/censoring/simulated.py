@@ -15,6 +15,8 @@ from survfit.utils.types import Array
 class Simulated(Sequence[Response]):
     """A sequence of simulated responses, each of the kind that the model was fitted to.
 
+    Rows given as ``Surv(..., censoring="failure")`` come back as `Progressive`.
+
     Attributes
     ----------
     rows : ndarray
@@ -54,6 +56,13 @@ class Simulated(Sequence[Response]):
 
         ``failed`` units failed at ``time``, ``survived`` outlived it, and ``between`` failed
         after ``lower`` and by ``time``.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> model = sf.WeibullAFT().fit(None, sf.TypeII([12.0, 31.0, 40.0], n=10))
+        >>> model.simulate(2, random_state=1).to_frame()["survived"].tolist()
+        [0.0, 0.0, 7.0, 0.0, 0.0, 7.0]
         """
         columns = {
             "sample": np.arange(len(self))[:, None],

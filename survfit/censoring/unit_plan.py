@@ -14,6 +14,7 @@ from survfit.censoring.response import Response
 from survfit.censoring.sample import Sample
 from survfit.censoring.surv import Surv
 from survfit.exceptions import DataError
+from survfit.utils.limits import MAX_CELLS
 from survfit.utils.types import Array
 
 # A row with more units than this draws only its failures.
@@ -83,6 +84,12 @@ class UnitPlan(Plan):
     ) -> Sample:
         units = whole_counts(self.sample.units)
         crowded = self._crowded() & (not by_unit)
+        drawn = units.sum() if by_unit else self.width(laws)
+        if drawn > MAX_CELLS // 4:
+            raise DataError(
+                f"Simulating this test would draw {drawn:,} lifetimes for each sample, and the "
+                f"limit is {MAX_CELLS // 4:,}."
+            )
         parts = []
         if not crowded.all():
             parts.append(self._singly(laws, positions(units * ~crowded)[0], size, rng))
