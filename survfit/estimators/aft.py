@@ -1,14 +1,18 @@
-"""One estimator for each family. All their behaviour is in `Regression`."""
+"""One estimator for each family. Their behaviour is in `Regression` and `ProgressiveMethods`."""
 
+from survfit.estimators.progressive import ProgressiveMethods
 from survfit.estimators.regression import Regression
 from survfit.families import catalogue
 
 
-class WeibullAFT(Regression):
+class WeibullAFT(ProgressiveMethods):
     """Weibull regression: log T = x'b + sigma Z, with Z smallest extreme value.
 
     The Weibull shape is 1 / sigma and its scale is exp(x'b).
     The options, attributes and methods are those of `Regression`.
+
+    One right-censored sample can also be fitted by ``method="em"``, which keeps `history_`,
+    `n_iter_` and `information_`.
 
     Examples
     --------
@@ -22,10 +26,14 @@ class WeibullAFT(Regression):
     family = catalogue.WEIBULL
 
 
-class LogNormalAFT(Regression):
+class LogNormalAFT(ProgressiveMethods):
     """Lognormal regression: log T = x'b + sigma Z, with Z standard normal.
 
     The options, attributes and methods are those of `Regression`.
+
+    One right-censored sample can also be fitted by ``method="em"``, which keeps `history_`,
+    `n_iter_` and `information_`. ``method="amle"`` is the closed-form approximate MLE of one
+    complete, Type-II or progressive sample.
 
     Examples
     --------
@@ -37,6 +45,7 @@ class LogNormalAFT(Regression):
     """
 
     family = catalogue.LOGNORMAL
+    _methods = ("mle", "em", "amle")
 
 
 class LogLogisticAFT(Regression):
@@ -109,11 +118,15 @@ class GeneralizedGammaAFT(Regression):
     family = catalogue.GENERALIZED_GAMMA
 
 
-class NormalProgressive(Regression):
+class NormalProgressive(ProgressiveMethods):
     """Normal regression for the response as given: Y = x'b + sigma Z.
 
     It takes every kind of censoring, progressive or not.
     The options, attributes and methods are those of `Regression`.
+
+    One right-censored sample can also be fitted by ``method="em"``, which keeps `history_`,
+    `n_iter_` and `information_`. ``method="amle"`` is the closed-form approximate MLE of one
+    complete, Type-II or progressive sample.
 
     Examples
     --------
@@ -125,12 +138,16 @@ class NormalProgressive(Regression):
     """
 
     family = catalogue.NORMAL
+    _methods = ("mle", "em", "amle")
 
 
-class ExtremeValue(Regression):
+class ExtremeValue(ProgressiveMethods):
     """Smallest extreme value regression for the response as given: Y = x'b + sigma Z.
 
     The options, attributes and methods are those of `Regression`.
+
+    One right-censored sample can also be fitted by ``method="em"``, which keeps `history_`,
+    `n_iter_` and `information_`.
 
     Examples
     --------
