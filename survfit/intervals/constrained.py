@@ -202,7 +202,7 @@ class Profile:
         if not regular.all():
             far = np.flatnonzero(~regular)
             rest = ascent.samples(far)
-            found = maximize(rest, theta[far], 1e-7, 60)
+            found = maximize(rest, theta[far], 1e-7, 40)
             for whole, part in zip(sums, rest.likelihood.evaluate(found.theta), strict=True):
                 whole[far] = part
             settled = found.converged | (np.abs(dot(found.step, found.gradient)) < 1e-6)
@@ -218,36 +218,42 @@ class Profile:
         log_volume[~regular | (sign <= 0)] = np.nan
         return Held(theta, root, tangent, log_volume, step, error)
 
-    def approach(self, psi: Array) -> Array:
-        """Return starts for `hold` at any psi, by following the path of constrained fits to it."""
-        theta, reached = np.array(self.theta), self.psi.copy()
-        goal, stride = (psi - self.psi) / self.se, np.full(len(psi), 2.0)
-        active = np.flatnonzero(np.abs(goal) > stride)
-        drift = self.drift.copy()
-        for _ in range(60):
-            if not len(active):
-                break
-            trial = reached[active] + np.sign(goal[active]) * stride[active] * self.se[active]
-            start = theta[active] + drift[active] * (trial - reached[active])[:, None]
-            held = self.take(active).hold(trial, start)
+    def _approach(self, psi: Array) -> tuple[Array, Array]:
+        """Follow the constrained fits out towards psi; return starts there, and the last R."""
+        theta, drift, reached = np.array(self.theta), self.drift.copy(), self.psi.copy()
+        root, failures = np.zeros(len(psi)), np.zeros(len(psi))
+        stride = np.minimum(2 * self.se, np.abs(psi - reached) / 2) * np.sign(psi - reached)
+        i = np.arange(len(psi))
+        while len(i):
+            held = self.take(i).hold(reached[i] + stride[i], theta[i] + drift[i] * stride[i, None])
             good = np.isfinite(held.root)
-            moved = active[good]
-            drift[moved] = (held.theta[good] - theta[moved]) / (trial - reached[active])[good, None]
-            theta[moved], reached[moved] = held.theta[good], trial[good]
-            stride[active] *= np.where(good, 2.0, 0.25)
-            left = np.abs(psi - reached)[active] / self.se[active]
-            active = active[(left > stride[active]) & (stride[active] > 1e-2)]
-        return theta + drift * (psi - reached)[:, None]
+            j = i[good]
+            drift[j] = (held.theta[good] - theta[j]) / stride[j, None]
+            theta[j], root[j], reached[j] = (
+                held.theta[good],
+                held.root[good],
+                reached[j] + stride[j],
+            )
+            stride[i] *= np.where(good, 2.0, 0.25)
+            failures[i] += ~good
+            i = i[(np.abs(psi - reached)[i] > np.abs(stride[i])) & (failures[i] < 5)]
+        return theta + drift * (psi - reached)[:, None], root
 
-    def reach(self, psi: Array) -> Held:
-        """Fit with each target held at its psi, however far that is from the estimate."""
+    def reach(self, psi: Array, or_nearest: bool = False) -> Held:
+        """Fit with each target held at its psi, however far that is from the estimate.
+
+        Where no fit can be found, R is NaN; or, if `or_nearest`, the last R on the way there.
+        """
         held = self.hold(psi, self.theta + self.drift * (psi - self.psi)[:, None])
-        lost = np.flatnonzero(np.isnan(held.log_volume))
+        lost = np.flatnonzero(np.isnan(held.log_volume) & np.isfinite(psi) & (psi != self.psi))
         if not len(lost):
             return held
         start = held.theta.copy()
-        start[lost] = self.take(lost).approach(psi[lost])
-        return self.hold(psi, start)
+        start[lost], nearest = self.take(lost)._approach(psi[lost])
+        held = self.hold(psi, start)
+        if or_nearest:
+            held.root[lost] = np.where(np.isnan(held.root[lost]), nearest, held.root[lost])
+        return held
 
 
 @np.errstate(all="ignore")

@@ -17,7 +17,7 @@ Statistic = Callable[[Profile, Held], Array]
 
 # Adjustments to R are 0/0 at the estimate, so this near to it they are interpolated.
 _GAP = 0.02
-_MOST_TRIALS, _MOST_FAILURES = 70, 14
+_MOST_TRIALS, _MOST_FAILURES = 70, 8
 
 
 def evaluate(statistic: Statistic, profile: Profile, held: Held) -> Array:
@@ -62,7 +62,7 @@ class _Trials:
         return type(self)(**{name: values[index] for name, values in vars(self).items()})
 
     def following(self, miss: Array, slope: Array) -> Array:
-        """Return Newton's next trial, kept inside the bracket or, without one, to a modest stride."""
+        """Return Newton's next trial, kept inside the bracket and to a modest stride."""
         t, wanted = self.t, np.where(slope > 0, np.abs(miss / slope), np.inf)
         stride = 1 + np.abs(t) * np.where(np.abs(t) > 20, 3, 1)
         following = t - np.sign(miss) * np.minimum(wanted, stride)
@@ -72,13 +72,14 @@ class _Trials:
         middle = np.sinh((np.arcsinh(self.low) + np.arcsinh(self.high)) / 2)
         return np.where(inside | ~np.isfinite(middle), following, middle)
 
-    def unbounded(self, target: Target, psi: Array, miss: Array) -> Array:
+    def unbounded(self, target: Target, psi: Array, miss: Array, root: Array) -> Array:
         """Mark the searches that are short of their goal, and will never reach it."""
         t = self.t
         outward = (miss * t < 0) & np.isinf(self.high - self.low)
         if not (outward & (np.abs(t) > 8)).any():
             return np.zeros(len(t), dtype=bool)
         level = np.abs(miss - self.miss) < 1e-3 * np.abs(miss * (t - self.last) / t)
+        level |= (root - self.root) * (t - self.last) < 0  # the likelihood has begun to rise again
         at_edge = target.reported(psi) == target.reported(t * np.inf)
         return outward & (np.abs(t) > 8) & (level | at_edge | (np.abs(t) > 1e9))
 
@@ -118,7 +119,7 @@ def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Cross
         good, scale = ~np.isnan(miss), 1 + np.abs(now.t)
         solved = (np.abs(miss) < 2e-5) & (np.abs(following - now.t) < 1e-4 * scale)
         solved = (solved & (held.error < 1e-12)) | (good & (now.high - now.low < 1e-9 * scale))
-        unbounded = now.unbounded(profile.target, psi, miss)
+        unbounded = now.unbounded(profile.target, psi, miss, held.root)
         now.failures = now.failures + ~good
         lost = ~(solved | unbounded) & (
             (now.failures > _MOST_FAILURES) | (trial == _MOST_TRIALS - 1)
@@ -190,9 +191,8 @@ def invert(
 
     tested = np.flatnonzero(~np.isnan(null))
     part = profile.take(tested)
-    held = part.reach(null[tested])
-    # A null too far out for any fit is as far as can be told from the estimate.
-    root = np.where(np.isnan(held.root), np.sign(null[tested] - part.psi) * np.inf, held.root)
+    held = part.reach(null[tested], or_nearest=True)  # which can only make a p-value too large
+    root = held.root
     values = evaluate(test or statistic, part, held)
     values = np.where(np.isnan(values), root, values)
     for row, side in enumerate((-1, 1)):
