@@ -4,13 +4,13 @@ from survfit.estimators.base import Description
 from survfit.estimators.fitted import Fitted
 from survfit.formula import Design
 
-_CENSORING = {
+CENSORING = {
     "complete": "none",
     "time": "by time, at known limits",
     "random": "right, with no plan given",
     "interval": "left or interval",
 }
-_SCHEMES = {"TypeII": "Type-II", "Progressive": "progressive", "MultiplyTypeII": "multiply Type-II"}
+SCHEMES = {"TypeII": "Type-II", "Progressive": "progressive", "MultiplyTypeII": "multiply Type-II"}
 _MOST_TERMS = 8
 
 
@@ -32,10 +32,10 @@ def describe(fitted: Fitted) -> Description:
 
     if fit.censoring == "failure" and fit.tests is not None:
         tests = int(fit.tests.max()) + 1
-        censoring = _SCHEMES.get(fitted.response, "at failures")
+        censoring = SCHEMES.get(fitted.response, "at failures")
         censoring += f", in {tests:,} separate tests" if tests > 1 else ""
     else:
-        censoring = _CENSORING[fit.censoring]
+        censoring = CENSORING[fit.censoring]
     censoring += "; late entry" if fit.late_entry else ""
 
     facts = {"Formula": options["formula"], "Time unit": fitted.unit}
