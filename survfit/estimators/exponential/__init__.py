@@ -1,3 +1,5 @@
 """The two-parameter exponential estimator."""
 
-__all__: list[str] = []
+from survfit.estimators.exponential.estimator import TwoParameterExponential
+
+__all__ = ["TwoParameterExponential"]

@@ -1,0 +1,50 @@
+"""What is predicted from a two-parameter exponential, for one law or for many draws of it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from survfit.utils.types import Array
+
+#: The range of each quantity, where it isn't the whole line.
+RANGES = {"scale": (0.0, np.inf), "survival": (0.0, 1.0), "hazard": (0.0, np.inf)}
+_MEDIAN = np.log(2)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Laws whose location is ``origin - lead * scale``, a form that allows an infinite scale."""
+
+    origin: float
+    lead: Any
+    scale: Any
+    #: For the life of a future unit: its cumulative hazard at failure, under each law.
+    future: Any = _MEDIAN
+
+    def _hazard_by(self, time: Any) -> Array:
+        ahead = time - self.origin
+        scaled = np.where(np.isinf(ahead) | (ahead == 0), ahead, ahead / self.scale)
+        return np.maximum(self.lead + scaled, 0.0)
+
+    @np.errstate(all="ignore")
+    def value(self, kind: str, given: dict[str, Array]) -> Array:
+        """Return a parameter or a prediction. `given` holds the columns `p`, `t` and `age`."""
+        age = given.get("age", -np.inf)
+        if kind == "scale":
+            return np.asarray(self.scale)
+        if kind == "survival":
+            t = np.maximum(given["t"], age)
+            since_age = np.where(np.isinf(t) | (t == age), np.where(t > age, np.inf, 0), t - age)
+            since_age = np.where(np.isinf(since_age), np.inf, since_age / self.scale)
+            return np.exp(-np.fmin(self._hazard_by(t), since_age))
+        if kind == "hazard":
+            started = self.lead + (given["t"] - self.origin) / self.scale >= 0
+            return np.where(started & (given["t"] >= age), 1 / self.scale, 0.0)
+        if kind == "quantile":
+            added = -np.log1p(-given["p"])
+        else:
+            added = {"location": 0.0, "mean": 1.0, "life": self.future}[kind]
+        steps = added - self.lead
+        unconditional = self.origin + np.where(steps == 0, 0.0, steps * self.scale)
+        return np.fmax(unconditional, age + added * self.scale)
