@@ -186,7 +186,9 @@ def parameter_limits(data: ExponentialData, names: list[str], request: Request) 
     if data.location is not None:
         ends["location"] = [data.location] * 2
     elif estimated and not data.totals.before and request.alternative != "greater":
-        notes.append("The first failure always overstates the location, so both limits are less.")
+        notes.append(
+            "The first failure always overstates the location, so its limits lie below it."
+        )
     return _limits(np.transpose([ends[name] for name in names]), names, request, method, notes)
 
 

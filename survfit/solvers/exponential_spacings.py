@@ -19,6 +19,7 @@ from survfit.utils.types import Array
 
 LOCATIONS = ("minimum", "unbiased", "min_mse")
 SCALES = ("mle", "amle_quadratic", "amle_linear", "blue")
+_SMALL = 200
 
 
 class SpacingEstimators:
@@ -92,8 +93,15 @@ class SpacingEstimators:
         return -(linear + 2 * missed * self._slope * e) / (2 * len(e) + linear @ e)
 
     def covariance(self, method: str, location: Any) -> Array:
-        """Return the covariance of `estimate` at unit scale; it is exact for the linear ones."""
+        """Return the covariance of `estimate` at unit scale; it is exact for the linear ones.
+
+        A first-order formula understates the quadratic AMLE's in a small test with gaps, so that
+        is simulated, always from the same draws.
+        """
         known = location is not None and not isinstance(location, str)
+        if method == "amle_quadratic" and self.missed.any() and len(self.plan.risk) <= _SMALL:
+            time = self.plan.hazards(20_000, np.random.default_rng(0))
+            return np.cov(self.estimate(time, method, 0.0 if known else location))
         first = 0 * self.mean if known else self.location_weights(location)
         second = self._scale_gradient(method, 0.0 if known else location)
         weights = np.array([first, second - second[0] * first])
