@@ -1,3 +1,6 @@
 """Goodness-of-fit tests."""
 
-__all__: list[str] = []
+from survfit.hypotheses.goodness.edf import EDFTest
+from survfit.hypotheses.goodness.spacings import SpacingsTest
+
+__all__ = ["EDFTest", "SpacingsTest"]

@@ -1,0 +1,70 @@
+"""Distances between a censored sample and a fitted law, along a leading axis of samples."""
+
+import numpy as np
+
+from survfit.censoring import Sample
+from survfit.utils.types import Array
+
+STATISTICS = {"ad": "Anderson-Darling", "cvm": "Cramér-von Mises", "ks": "Kolmogorov-Smirnov"}
+
+
+def _previous(values: Array, first: float) -> Array:
+    return np.concatenate([np.full_like(values[..., :1], first), values[..., :-1]], axis=-1)
+
+
+def _steps(sample: Sample, hazard: Array) -> tuple[Array, Array, Array, Array]:
+    """Sort the rows, and return their hazards, units at risk, and the estimate around each."""
+    counts = [sample.units, sample.events, sample.failed]
+    if not (np.diff(hazard) > 0).all():
+        hazard, time, *counts = np.broadcast_arrays(hazard, sample.time, *counts)
+        order = np.lexsort((counts[2] == 0, counts[1] == counts[2], time), axis=-1)
+        hazard, *counts = (np.take_along_axis(each, order, -1) for each in (hazard, *counts))
+    units, events, failed = counts
+    risk = np.cumsum(units[..., ::-1], axis=-1)[..., ::-1]
+    after = np.cumprod(1 - events / np.maximum(risk, 1), axis=-1)
+    before = _previous(after, 1.0) * (1 - (events - failed) / np.maximum(risk, 1))
+    return hazard, risk, before, after
+
+
+@np.errstate(all="ignore")
+def product_limit_distance(statistic: str, sample: Sample, hazard: Array) -> Array:
+    """Compare the product-limit estimate with a law whose cumulative hazards are `hazard`.
+
+    The comparison runs as far as the estimate is known, and failures missed between two times are
+    spread evenly in probability. For a complete sample these are the usual D, W^2 and A^2.
+    """
+    hazard, risk, before, after = _steps(sample, hazard)
+    start = _previous(hazard, 0.0)
+    survival, earlier, held = np.exp(-hazard), np.exp(-start), _previous(after, 1.0)
+    # Between two rows the difference is linear in the law's probability, from `left` to `right`.
+    left, right = earlier - held, survival - before
+    known, exhausted = (risk > 0) | (held == 0), after[..., -1] == 0
+    if statistic == "ks":
+        return (known * np.maximum(np.abs(right), np.abs(survival - after))).max(axis=-1)
+    width = earlier * -np.expm1(start - hazard)
+    parts = width * (left**2 + left * right + right**2) / 3
+    tail = survival[..., -1] ** 3 / 3
+    if statistic == "ad":
+        low, high = -np.expm1(-start), -np.expm1(-hazard)
+        slope = np.where(held == before, -1.0, (held - before) / width - 1)
+        at_0 = np.where(held == before, 1 - held, left - slope * low)
+        at_1 = np.where(held == before, -held, right + slope * survival)
+        whole = np.where((at_0 == 0) | (high == low), 0.0, at_0**2 * np.log(high / low))
+        whole += at_1**2 * (hazard - start) - slope**2 * width
+        # Across a narrow gap those terms cancel, and the weight is as good as constant.
+        narrow = (held != before) & (width < 1e-4 * low * survival)
+        parts = np.where(narrow, parts * 4 / ((low + high) * (earlier + survival)), whole)
+        tail = -np.log(high[..., -1]) - survival[..., -1]
+    total = np.where(known, parts, 0.0).sum(axis=-1) + np.where(exhausted, tail, 0.0)
+    return risk[..., 0] * total
+
+
+@np.errstate(all="ignore")
+def kang_lee_distance(statistic: str, ranks: Array, hazard: Array) -> Array:
+    """Return (2.3.8), (2.3.9) or (2.3.10), which divide the ranks by the number of times seen."""
+    seen, chance = len(ranks), -np.expm1(-hazard)
+    if statistic == "ks":
+        return np.abs(ranks / seen - chance).max(axis=-1)
+    if statistic == "cvm":
+        return 1 / (12 * seen) + ((chance - (ranks - 0.5) / seen) ** 2).sum(axis=-1)
+    return -seen - (np.log(chance) - hazard[..., ::-1]) @ (2 * ranks - 1) / seen
