@@ -36,10 +36,10 @@ def _log_kernel(k: Array, log_x: Array) -> Array:
 
 
 def _far_upper(k: Array, log_x: Array) -> Array:
-    # Legendre's continued fraction. This far out, 40 levels are more than enough.
+    # Legendre's continued fraction. This far out, ten levels give every digit.
     x = np.exp(log_x)
-    fraction = x + 81 - k
-    for level in range(40, 0, -1):
+    fraction = x + 21 - k
+    for level in range(10, 0, -1):
         fraction = x + 2 * level - 1 - k - level * (level - k) / fraction
     return np.where(np.isinf(x), -np.inf, _log_kernel(k, log_x) - np.log(fraction))
 
@@ -61,7 +61,8 @@ def log_gamma_tail(k: Any, log_x: Any, upper: Any) -> Array:
     far = (small < _TINY) | (x < _TINY)
     if far.any():
         for side, function in ((far & high, _far_upper), (far & ~high, _far_lower)):
-            log_small[side] = function(k[side], log_x[side])
+            if side.any():
+                log_small[side] = function(k[side], log_x[side])
         small[far] = np.exp(log_small[far])
     return np.where(high == upper, log_small, np.log1p(-small))
 
