@@ -11,7 +11,14 @@ from survfit.families import Family
 from survfit.formula import Built, Design
 from survfit.likelihood.basis import standardise
 from survfit.likelihood.batch import collapsed
-from survfit.likelihood.existence import check_counts, check_levels, explain, level_events
+from survfit.likelihood.diagnosis import check_data, check_shape, comparable, doubtful
+from survfit.likelihood.existence import (
+    check_counts,
+    check_levels,
+    check_spread_levels,
+    explain,
+    level_events,
+)
 from survfit.likelihood.fit import Coordinates, Fit
 from survfit.likelihood.newton import Ascent, Maximum, maximize
 from survfit.likelihood.start import starting_values
@@ -131,9 +138,16 @@ def fit_sample(
 
     found = find_maximum(likelihood, sum(tally.values()) - tally.get("right-censored", 0))
     vanished = bool(collapsed(likelihood, found.theta)[0])
-    if vanished or not found.converged[0]:
+    failed = vanished or not found.converged[0]
+    if failed or doubtful(likelihood, found):
         if not penalty:
             check_levels(level_events(designs[0], built[0].codes, sample.events))
+        check_data(likelihood, coordinates)
+    if failed:
+        if designs[1:]:
+            check_spread_levels(level_events(designs[1], built[1].codes, sample.events))
+        if not vanished:
+            check_shape(likelihood, found)
         raise no_maximum(likelihood, coordinates, found, vanished)
     return Fit(
         likelihood, coordinates, found.theta[0], float(found.value[0]), found.hessian[0], tests
@@ -145,11 +159,7 @@ def no_maximum(
 ) -> NoMaximumError:
     """Return the error that says where a failed ascent was heading."""
     family, p = likelihood.family, len(likelihood.x)
-    columns = np.linalg.inv(coordinates.transform)
-    # Below its first row, this triangle holds what each column has beside the first.
-    sizes = np.linalg.norm(columns[1:], axis=0)
-    sizes = np.where(sizes > 0, sizes, np.abs(columns[0]))
-    drift = np.nan_to_num(coordinates.transform @ found.step[0] * sizes)
+    drift = np.nan_to_num(comparable(coordinates) @ found.step[0])
     if family.has_sigma:
         drift[:p] /= np.exp(found.theta[0, likelihood.slices[1]] @ likelihood.middle)
     if coordinates.names[0] == "Intercept" and drift[1:].any():
