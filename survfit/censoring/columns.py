@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit.exceptions import DataError
+from survfit.exceptions import DataError, warn
 from survfit.utils.options import choose, listing
 from survfit.utils.types import Array
 
@@ -40,12 +40,14 @@ def as_series(values: Any, name: str) -> pd.Series:
             f"{name} must be a column of values, not the text {values!r}. In a formula, write "
             "the column's name without quotes; elsewhere, pass the column itself."
         )
+    if type(getattr(values, "dtype", None)).__name__ == "Enum":  # Polars' ordered levels
+        return pd.Series(pd.Categorical(values.to_list(), values.dtype.categories.to_list()))
     if hasattr(values, "to_numpy") and not isinstance(values, pd.Index | pd.Timedelta):
         values = values.to_numpy()
     if isinstance(values, np.ma.MaskedArray):
         values = values.tolist()
     if not isinstance(values, list | tuple | pd.Index | pd.api.extensions.ExtensionArray):
-        values = np.atleast_1d(values)
+        values = np.atleast_1d(np.asarray(values))
     if np.ndim(values) == 2 and np.shape(values)[1] == 1:
         values = np.asarray(values)[:, 0]
     if np.ndim(values) != 1:
@@ -69,7 +71,12 @@ def is_missing(column: pd.Series) -> Array:
         return np.isnan(column.to_numpy(dtype=float, na_value=np.nan))
     if column.dtype.kind in "iubmMc":
         return column.isna().to_numpy()
-    codes, values = pd.factorize(column)
+    try:
+        codes, values = pd.factorize(column)
+    except TypeError as error:
+        raise DataError(
+            f"{name_of(column, 'A column')!r} must hold one number or word a row ({error})."
+        ) from None
     blank = [isinstance(value, str) and not value.strip() for value in values]
     return np.array([*blank, True])[codes]
 
@@ -130,6 +137,19 @@ def as_counts(values: Any, name: str) -> Array:
 def labels_of(values: Any) -> pd.Index | None:
     """Return a Series' index, or None."""
     return values.index if isinstance(values, pd.Series) else None
+
+
+def warn_if_reordered(labels: pd.Index | None, other: Any, first: str, second: str) -> None:
+    """Warn if a Series or a response has the same row labels as `labels`, in another order."""
+    index = other.index if isinstance(other, pd.Series) else getattr(other, "labels", None)
+    if labels is None or index is None or len(index) != len(labels) or index.equals(labels):
+        return
+    if index.is_unique and labels.is_unique and index.isin(labels).all():
+        warn(
+            f"{first!r} and {second!r} have the same index labels in different orders, and are "
+            "matched by position. To match them by label, reindex one by the other; to keep the "
+            "positions and silence this, pass arrays."
+        )
 
 
 def number_rows(columns: Iterable[Any], length: int) -> Array:

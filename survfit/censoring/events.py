@@ -19,6 +19,12 @@ _CENSORED = {
 
 def _refuse(name: str, values: list[Any]) -> DataError:
     column = name if name.isidentifier() else f"Q({name!r})"
+    if len(values) > 12 and not any(isinstance(value, str) for value in values):
+        return DataError(
+            f"{name!r} is in the place of the event, but holds {len(values):,} different numbers. "
+            "The forms are Surv(time, event), Surv(entry, time, event) and Surv(lower, upper, "
+            f'type="interval2"). If it is a code for the outcome, write Surv(t, {column} == …).'
+        )
     example = '"…"' if any(isinstance(value, str) for value in values) else "…"
     return DataError(
         f"Can't tell which values of {name!r} mean a failure: it holds {listing(values)}. "
@@ -26,19 +32,24 @@ def _refuse(name: str, values: list[Any]) -> DataError:
     )
 
 
-def _from_numbers(events: Array, name: str) -> Array:
+def _from_numbers(events: Array, name: str) -> tuple[Array, bool]:
     other = (events != 0) & (events != 1)
     if not other.any() or np.isnan(events[other]).all():
-        return events
+        return events, False
     seen = np.unique(events[~np.isnan(events)]).tolist()
     if not set(seen) <= {1, 2}:
         raise _refuse(name, [int(value) if value.is_integer() else value for value in seen])
     warn(f"{name!r} is coded 1/2, and is read as R reads it: 1 = censored, 2 = failed.")
-    return events - 1
+    return events - 1, True
 
 
 def as_events(values: Any, name: str) -> Array:
     """Read booleans, 0/1, R's 1/2, or the usual words in any case and padding."""
+    return read_events(values, name)[0]
+
+
+def read_events(values: Any, name: str) -> tuple[Array, bool]:
+    """Return `as_events`, and whether the coding was R's 1/2."""
     if getattr(getattr(values, "dtype", None), "kind", "O") in "fiub":
         return _from_numbers(as_numbers(values, name), name)
     codes, distinct = pd.factorize(as_series(values, name))

@@ -14,6 +14,7 @@ from survfit.censoring.columns import (
     labels_of,
     name_of,
     rows_at,
+    warn_if_reordered,
 )
 from survfit.censoring.sample import Sample
 from survfit.exceptions import DataError, warn
@@ -29,11 +30,15 @@ class Response(CheckedKeywords, ABC):
     independent = True
     #: Whether units left the test at failures, by a scheme that was fixed beforehand.
     failure_censored = False
+    #: Whether the events came in R's coding, where 1 is a survivor and 2 a failure.
+    coded_one_two = False
 
     def __init__(self, time: Any, unit: str | None, name: str = "time") -> None:
         self.labels = labels_of(time)
         #: The user's name for each column, for messages.
         self.names = {"time": name_of(time, name)}
+        #: What a summary calls the time.
+        self.title = self.names["time"]
         self.unit = None if unit is None else choose("unit", unit, TIME_UNITS)
         if self.unit is None and is_duration(time):
             self.unit = "days"
@@ -129,6 +134,7 @@ class Response(CheckedKeywords, ABC):
                 f"{self.kind} needs columns of one length, but {self.names['time']!r} has "
                 f"{len(self):,} rows and {self.names[key]!r} has {len(values):,}."
             )
+        warn_if_reordered(self.labels, source, self.names["time"], self.names[key])
         self.columns[key] = np.full(len(self), values[0]) if single else values.astype(float)
         return self.columns[key]
 

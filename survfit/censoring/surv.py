@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survfit.censoring.columns import as_counts, as_numbers, as_series, is_duration, name_of
-from survfit.censoring.events import as_events
+from survfit.censoring.events import read_events
 from survfit.censoring.response import Response
 from survfit.censoring.sample import Sample
 from survfit.exceptions import DataError
@@ -73,6 +73,7 @@ class Surv(Response):
                 unit = Surv(time).unit
             super().__init__(time2, unit, "upper")
             self._read_interval(time)
+            self.title = "time"
         else:
             if time2 is not None and event is not None:
                 if entry is not None:
@@ -116,7 +117,8 @@ class Surv(Response):
         if event is None:
             self.columns["event"] = np.ones(len(self))
             return
-        seen = self.add_column("event", event, as_events(event, name_of(event, "event")))
+        events, self.coded_one_two = read_events(event, name_of(event, "event"))
+        seen = self.add_column("event", event, events)
         if left:
             self.columns["lower"] = np.where(seen == 0, -np.inf, time)
             self.columns["event"] = np.where(np.isnan(seen), np.nan, 1.0)

@@ -201,6 +201,8 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         estimates = {**self.textbook_params_.to_dict(), **params.to_dict()}
         if parm is None:
             names = list(params.index)
+        elif isinstance(parm, float):
+            raise DataError(f"The first argument names parameters. Write confint(level={parm}).")
         else:
             listed = list(parm) if np.iterable(parm) and not isinstance(parm, str) else [parm]
             if not listed:

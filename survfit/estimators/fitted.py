@@ -39,6 +39,8 @@ class Fitted:
     n_missing: int
     #: Plain data that a method of estimation keeps, such as its history.
     extras: dict[str, Any] = field(default_factory=dict)
+    #: Whether the events came in R's 1/2 coding.
+    coded_one_two: bool = False
 
     @property
     def fit(self) -> Fit:

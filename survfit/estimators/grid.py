@@ -46,6 +46,7 @@ class Grid:
 
 def _read(value: Any, name: str, table: Table, unit: str | None) -> Array:
     values = as_numbers(table[value] if isinstance(value, str) else value, name, unit)
+    table.check_order(value, name)
     if not len(values) and len(table):
         raise DataError(f"{name} is empty.")
     return values

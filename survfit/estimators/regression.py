@@ -176,7 +176,7 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Estimator)
             designs,
             {name: value for name, value in vars(self).items() if not name.startswith("_")},
             response.kind,
-            response.names["time"],
+            response.title,
             response.unit,
             table.names,
             table.matrix is None,
@@ -184,6 +184,7 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Estimator)
             rows.missing,
             rows.n_missing,
             extras,
+            response.coded_one_two,
         )
 
     def _check_data(self, sample: Sample, designs: list[Design], tests: Array | None) -> None:

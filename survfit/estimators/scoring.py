@@ -38,6 +38,13 @@ def mean_loglik(fitted: Fitted, X: Any, y: Any, sample_weight: Any) -> float:
         designs=fitted.designs,
         names=fitted.columns,
     )
+    if y is None and fitted.coded_one_two != rows.response.coded_one_two:
+        # A fold that holds only 1s would be read as all failures.
+        name = rows.response.names["event"]
+        raise DataError(
+            f"{name!r} is coded 1/2 in just one of the fitted and the scored data, so a 1 would "
+            f"mean a survivor in one and a failure in the other. Write Surv(t, {name} == 2)."
+        )
     sample, _ = rows.sample_for(family)
     built = [design.build(rows.table, fitted.context) for design in fitted.designs]
     likelihood = standardised(fitted.fit.coordinates, family, sample, built)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from survfit.censoring.columns import as_numbers
 from survfit.exceptions import DataError
-from survfit.formula.factors import is_text, refuse_numbers_as_text
+from survfit.formula.factors import NUMBERS, is_text, refuse_numbers_as_text
 from survfit.formula.functions import namespace
 from survfit.formula.table import Table
 from survfit.utils.options import nearest
@@ -19,6 +19,19 @@ from survfit.utils.options import nearest
 _HANDLE_MISSING = {
     *("isna", "notna", "isnull", "notnull", "fillna", "combine_first"),
     *("isnan", "isfinite", "nan_to_num", "fmin", "fmax"),
+}
+# A call to one of these sums up a column, as in x - x.mean(). New data get the fit's value.
+_SUMMARIES = {
+    *("mean", "median", "std", "var", "min", "max", "sum", "quantile", "percentile", "average"),
+    *("nanmean", "nanmedian", "nanstd", "nanmin", "nanmax", "ptp"),
+}
+# What to write for the functions of R's formulas.
+_FROM_R = {
+    "strata": 'For a spread that differs by group, use scale_formula="~ group".',
+    "cluster": 'Use the options cov_type="cluster" and cluster="column".',
+    "factor": "Write C(x) for a factor.",
+    "ns": "Write cr(x, df=4, constraints='center') for a natural spline.",
+    "poly": "Write x + I(x ** 2) for a polynomial.",
 }
 #: What each stateful transform of an expression learnt from the data, in the order of the calls.
 Learnt = list[dict[str, Any]]
@@ -54,13 +67,18 @@ def handles_missing(node: ast.AST) -> bool:
 
 
 class _SeparateCalls(ast.NodeTransformer):
-    """Look called names up apart from the data, so that a column may be called `C` or `log`."""
+    """Look called names up apart from the data, so that a column may be called `C` or `log`.
+
+    Calls that sum up a column are routed through the expression's memory.
+    """
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         self.generic_visit(node)
         if isinstance(node.func, ast.Name):
             name = ast.Constant(node.func.id)
             node.func = ast.Call(ast.Name("__function__", ast.Load()), [name], [])
+        elif getattr(node.func, "attr", None) in _SUMMARIES:
+            return ast.Call(ast.Name("__remember__", ast.Load()), [node], [])
         return node
 
 
@@ -79,6 +97,12 @@ class Expression:
         tree = _SeparateCalls().visit(ast.parse(f"({code}\n)", mode="eval"))
         self._compiled = compile(ast.fix_missing_locations(tree), "<formula>", "eval")
         nodes = list(ast.walk(self.node))
+        operations = [node for node in nodes if isinstance(node, ast.BinOp)]
+        if any(
+            isinstance(n.op, ast.BitXor) and isinstance(n.right, ast.Constant) for n in operations
+        ):
+            raise DataError(f"In {code!r}, ^ is not a power. Write a square as I(x ** 2).")
+        self._multiplies = any(isinstance(n.op, ast.Mult | ast.Pow) for n in operations)
         local = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
         local |= {n.arg for n in nodes if isinstance(n, ast.arg)}
         #: The column, if the expression is nothing but a column's name.
@@ -111,19 +135,27 @@ class Expression:
         names = [name for name in self.names if name in table and table.spelt(name) in columns]
         if self.bare is not None and names:
             return table[self.bare], []
-        data = {name: _plain(table[name]) for name in names}
+        data = {name: _plain(table[name], self._multiplies) for name in names}
         known, used = {**namespace(), **context, "Q": data.__getitem__}, list[dict[str, Any]]()
 
         def function(name: str) -> Any:
             if name not in known:
+                advice = f"{nearest(name, known)} Pass your own functions in context=.".strip()
                 raise DataError(
-                    f"The formula calls {name}(), which it doesn't know.{nearest(name, known)} "
-                    "Pass your own functions in context=."
+                    f"The formula calls {name}(), which it doesn't know. "
+                    + _FROM_R.get(name, advice)
                 )
             kind = getattr(known[name], "__patsy_stateful_transform__", None)
             return known[name] if kind is None else _stateful(kind, learnt, used)
 
-        scope: dict[Any, Any] = {**known, **data, "__function__": function, "__builtins__": {}}
+        def remember(value: Any) -> Any:
+            if not isinstance(value, int | float | np.number):
+                return value
+            used.append({"value": float(value)} if learnt is None else learnt[len(used)])
+            return value if learnt is None else used[-1]["value"]
+
+        hooks = {"__function__": function, "__remember__": remember, "__builtins__": {}}
+        scope: dict[Any, Any] = {**known, **data, **hooks}
         try:
             with np.errstate(all="ignore"):
                 return eval(self._compiled, scope), used
@@ -133,6 +165,12 @@ class Expression:
             for name, column in data.items():
                 if is_text(column):
                     refuse_numbers_as_text(column, str(name))
+            if isinstance(error, NotImplementedError) and "outermost knots" in str(error):
+                raise DataError(
+                    f"{self.code!r} is not defined outside the range of the data that it was "
+                    "fitted to. Widen it with lower_bound= and upper_bound=, or use cr(), which "
+                    "goes on as a straight line."
+                ) from None
             raise DataError(f"Can't evaluate {self.code!r} in the formula: {error}") from error
 
 
@@ -142,15 +180,23 @@ def expression(code: str) -> Expression:
     return Expression(code)
 
 
-def _plain(column: pd.Series) -> pd.Series:
-    """Give nullable and Arrow numbers a numpy dtype, which every function accepts."""
-    if isinstance(column.dtype, np.dtype) or column.dtype.kind not in "fiu":
+def _plain(column: pd.Series, multiplied: bool) -> pd.Series:
+    """Give numbers and booleans a numpy dtype, in which arithmetic means what it says.
+
+    Narrow integers would wrap round, as would any in a large product, and ~ on a boolean that is
+    kept as an object gives -1 or -2.
+    """
+    kind = column.dtype.kind
+    if column.dtype == object:
+        found = pd.api.types.infer_dtype(column, skipna=True)
+        if found == "boolean":
+            return column.astype("boolean" if column.hasnans else bool)
+        kind = "i" if found == "integer" else "f" if found in NUMBERS else kind
+    if kind not in "fiu" or column.dtype == float or (column.dtype == np.int64 and not multiplied):
         return column
-    if column.hasnans:
+    if kind == "f" or multiplied or column.hasnans:
         return pd.Series(as_numbers(column, str(column.name)), column.index, name=column.name)
-    return column.astype(
-        column.dtype.numpy_dtype if hasattr(column.dtype, "numpy_dtype") else float
-    )
+    return column.astype(np.int64)
 
 
 def _stateful(kind: type, learnt: Learnt | None, used: Learnt) -> Callable[..., Any]:

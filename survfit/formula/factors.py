@@ -13,8 +13,9 @@ from survfit.utils.options import listing, nearest
 from survfit.utils.types import Array
 
 _NUMBER = re.compile(r"\s*['(]?[-+\u2212$€£\s]*[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?[-)%$€£\s]*")
-_NOT_TEXT = {"integer", "floating", "mixed-integer-float", "decimal", "empty", "timedelta"}
-_NOT_TEXT |= {"date", "datetime", "period"}
+#: pandas' names for the kinds of numbers that a column of objects can hold.
+NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+_NOT_TEXT = {*NUMBERS, "empty", "timedelta", "date", "datetime", "period"}
 
 
 def is_text(column: pd.Series) -> bool:
@@ -31,16 +32,16 @@ def is_factor(column: pd.Series) -> bool:
 
 
 def refuse_numbers_as_text(column: pd.Series, name: str, distinct: Any = None) -> None:
-    """Refuse a text column in which at least half of the distinct values look like numbers."""
+    """Refuse a text column in which half of the rows, or of the distinct values, look like numbers."""
     values = list((column.dropna().unique() if distinct is None else distinct)[:1000])
     numbers = [
         v for v in values if not isinstance(v, bool | np.bool_) and _NUMBER.fullmatch(str(v))
     ]
-    if numbers and 2 * len(numbers) >= len(values):
+    if numbers and (2 * len(numbers) >= len(values) or column.isin(numbers).mean() >= 0.5):
         odd = [v for v in values if pd.isna(pd.to_numeric(str(v).strip(), errors="coerce"))]
         shown = column.isin(odd or numbers).to_numpy(dtype=bool)
         raise DataError(
-            f"{name!r} holds numbers as text, as in "
+            f"{name!r} holds numbers, but is stored as text: see "
             f"{rows_at(shown, column.index, column.astype(object))}. Convert it with "
             "pd.to_numeric, or read the file with the decimal=, thousands= or na_values= of "
             f"pd.read_csv. If it is meant as a factor, write C({name})."

@@ -83,6 +83,7 @@ def _per_row(value: Any, name: str, table: Table) -> pd.Series:
     column = table[value] if isinstance(value, str) else as_series(value, name)
     if len(column) != len(table):
         raise DataError(f"{name} has {len(column):,} values, for {len(table):,} rows of data.")
+    table.check_order(value, name)
     return column
 
 
@@ -106,6 +107,7 @@ def _response(
     table = Table(X, len(response), names)
     if len(table) != len(response):
         raise DataError(f"X has {len(table):,} rows, but y has {len(response):,}.")
+    table.check_order(y, "y")
     return table, response, {}
 
 

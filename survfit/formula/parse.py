@@ -5,9 +5,10 @@ import re
 import unicodedata
 from collections.abc import Hashable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import patsy
+import patsy.parse_formula
 
 from survfit.exceptions import DataError
 
@@ -64,6 +65,17 @@ def right_side(text: str, others: Sequence[Hashable]) -> RightSide:
     return _parse(_DOT.sub(lambda m: _sum([*map(quote, others)] or ["1"]) if m[1] else m[0], text))
 
 
+def _refuse_lone_powers(tree: Any) -> None:
+    """Refuse ``x ** 2``, which in a formula crosses x with itself and so is just x."""
+    nodes = [tree]
+    while nodes:
+        node = nodes.pop()
+        if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
+            power = node.origin.relevant_code()
+            raise DataError(f"In a formula, ** makes interactions. For a power, write I({power}).")
+        nodes += node.args
+
+
 @lru_cache(maxsize=256)
 def _parse(text: str) -> RightSide:
     try:
@@ -73,6 +85,7 @@ def _parse(text: str) -> RightSide:
             f"Can't read the formula: {error}\nPut a column name that has spaces or symbols in "
             "backticks, as in `load (kN)`."
         ) from None
+    _refuse_lone_powers(patsy.parse_formula.parse_formula(text))
     if description.lhs_termlist:
         raise DataError(f"A formula has one ~, but there is another in {text!r}.")
     terms = [tuple(factor.code for factor in term.factors) for term in description.rhs_termlist]

@@ -1,6 +1,7 @@
 """One view of the things that people pass as data: frames, dicts, Polars frames and arrays."""
 
 import copy
+import os
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from survfit.censoring.columns import as_series, number_rows
+from survfit.censoring.columns import as_series, number_rows, warn_if_reordered
 from survfit.exceptions import DataError
 from survfit.utils.options import listing, nearest
 from survfit.utils.types import Array
@@ -19,6 +20,8 @@ from survfit.utils.types import Array
 def _as_matrix(data: Any) -> Array:
     if sparse.issparse(data):
         raise DataError("Sparse data are not supported. Pass X.toarray().")
+    if isinstance(data, str | os.PathLike):
+        raise DataError(f"X must be the data, not {data!r}. Read a file with pd.read_csv first.")
     if isinstance(data, np.ma.MaskedArray):
         data = np.where(np.ma.getmaskarray(data), np.nan, data.data)
     matrix = np.asarray(data)
@@ -33,6 +36,10 @@ def _as_matrix(data: Any) -> Array:
     return matrix.astype(float, copy=False) if matrix.dtype.kind in "fiub" else matrix
 
 
+def _worded(series: pd.Series) -> bool:
+    return series.index.inferred_type == "string"
+
+
 class Table:
     """Columns by name, read only when asked for. The source is never changed.
 
@@ -45,7 +52,9 @@ class Table:
         self._places: Array | None = None
         self._index: pd.Index | None = None
         self.names: list[Hashable] = []
-        if isinstance(data, pd.Series) and data.name is not None:
+        if isinstance(data, pd.Series) and names and data.index.isin(names).all() and _worded(data):
+            data = pd.DataFrame([data]).infer_objects()  # one row, as from frame.iloc[0]
+        elif isinstance(data, pd.Series) and data.name is not None:
             data = data.to_frame()
         elif isinstance(data, list) and data and isinstance(data[0], Mapping):
             data = pd.DataFrame(data)
@@ -54,10 +63,13 @@ class Table:
         self._source = data
         if isinstance(data, pd.DataFrame):
             self.names, length, self._index = list(data.columns), len(data), data.index
-        elif isinstance(data, Mapping):
+        elif isinstance(data, Mapping) and not sparse.issparse(data):
             self.names = list(data)
             sized = (v for v in data.values() if hasattr(v, "__len__") and not isinstance(v, str))
             length = max(map(len, sized), default=1)
+            series = [(k, v) for k, v in data.items() if isinstance(v, pd.Series)]
+            for name, values in series[1:]:
+                warn_if_reordered(series[0][1].index, values, str(series[0][0]), str(name))
         elif getattr(getattr(data, "dtype", None), "names", None):
             self.names, length = list(data.dtype.names), len(data)
         elif hasattr(data, "columns"):  # Polars and Arrow
@@ -67,8 +79,8 @@ class Table:
             length, width = self.matrix.shape
             if names is not None and len(names) != width:
                 raise DataError(
-                    f"X has {width} features, but the model is expecting {len(names)} features "
-                    "as input."
+                    f"X has {width} features, but survfit is expecting {len(names)} features "
+                    "as input, as in the fit. A frame or a dict needs only the columns in use."
                 )
             self.names = [f"x{j}" for j in range(width)] if names is None else list(names)
         self._length = self._full_length = length
@@ -101,6 +113,10 @@ class Table:
         """The row labels."""
         index = pd.RangeIndex(self._full_length) if self._index is None else self._index
         return index if self._places is None else index[self._places]
+
+    def check_order(self, other: Any, name: str) -> None:
+        """Warn if a Series or a response has this frame's row labels in another order."""
+        warn_if_reordered(self._index, other, "X", name)
 
     def __getitem__(self, name: Hashable) -> pd.Series:
         name = self.spelt(name)
