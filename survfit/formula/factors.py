@@ -32,7 +32,7 @@ def is_factor(column: pd.Series) -> bool:
 
 
 def refuse_numbers_as_text(column: pd.Series, name: str, distinct: Any = None) -> None:
-    """Refuse a text column in which half of the rows, or of the distinct values, look like numbers."""
+    """Refuse a text column in which half of the rows or of the distinct values are numbers."""
     values = list((column.dropna().unique() if distinct is None else distinct)[:1000])
     numbers = [
         v for v in values if not isinstance(v, bool | np.bool_) and _NUMBER.fullmatch(str(v))

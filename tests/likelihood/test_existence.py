@@ -106,7 +106,7 @@ def test_birnbaum_saunders_under_censoring_too_heavy_for_it():
 
     assert (np.diff([profile(alpha) for alpha in (0.1, 0.3, 1, 3, 30)]) > 0).all()
     response = sf.Surv([*time, 1000], [1] * 5 + [0], count=[1] * 5 + [400_000])
-    with pytest.raises(sf.NoMaximumError, match=r"\(alpha\).* widens without limit.*LogNormal"):
+    with pytest.raises(sf.NoMaximumError, match="alpha runs to infinity"):
         sf.BirnbaumSaunders().fit(None, response)
 
 
