@@ -128,8 +128,9 @@ class UnitPlan(Plan):
         chance = -np.expm1(-exposure)
         failures = rng.binomial(units.astype(np.int64), chance, (size, len(rows)))
         owner, place = positions(failures.max(axis=0))
-        hazard = -np.log1p(-chance[owner] * (1 - rng.random((size, len(owner)))))
-        time = laws.quantile(hazard + np.broadcast_to(start, rows.shape)[owner], rows[owner])
+        hazard = -np.log1p(-chance[..., owner] * (1 - rng.random((size, len(owner)))))
+        hazard += np.broadcast_to(start, exposure.shape)[..., owner]
+        time = laws.quantile(hazard, rows[owner])
         failed = (place < failures[:, owner]).astype(float)
         return [
             Sample(time, failed, limit=limit[owner], row=rows[owner]),
