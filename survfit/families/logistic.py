@@ -17,8 +17,11 @@ class Logistic(SymmetricLaw):
         return [z + 2 * value, 1 + 2 * slope, 2 * curvature]
 
     def log_survivor(self, z: Array, a: Any = None) -> Terms:
-        value, cdf = special.log_expit(-z), special.expit(z)
-        return [value, -cdf, -cdf * np.exp(value)]
+        odds = np.exp(-np.abs(z))  # of the smaller tail; one exponential serves all three terms
+        larger = 1 / (1 + odds)
+        smaller = odds * larger
+        value = -np.maximum(z, 0) - np.log1p(odds)
+        return [value, -np.where(z > 0, larger, smaller), -larger * smaller]
 
     def quantile(self, hazard: Array, a: Any = None) -> Array:
         return hazard + log1mexp(hazard)

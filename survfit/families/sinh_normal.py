@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from survfit.families.law import SymmetricLaw, Terms
-from survfit.families.normal import Normal
+from survfit.families.normal import LOG_ROOT_2PI, Normal
 from survfit.utils.types import Array
 
 _NORMAL = Normal()
@@ -28,13 +28,17 @@ class SinhNormal(SymmetricLaw):
     shaped = True
 
     def log_density(self, z: Array, a: Any = None) -> Terms:
-        terms = _through_normal(_NORMAL.log_density, z, a)
-        tanh = np.tanh(z / 2)
-        terms[0] += np.log(np.cosh(z / 2)) - a
-        terms[1] += tanh / 2
-        terms[2] -= 1
-        terms[3] += (1 - tanh * tanh) / 4
-        return terms
+        sinh, cosh, inverse = np.sinh(z / 2), np.cosh(z / 2), np.exp(-a)
+        w, w_z = 2 * inverse * sinh, inverse * cosh
+        square, mixed = w * w, w * w_z
+        return [
+            np.log(cosh) - square / 2 - (a + LOG_ROOT_2PI),
+            0.5 * sinh / cosh - mixed,
+            square - 1,
+            0.25 / (cosh * cosh) - w_z * w_z - square / 4,
+            2 * mixed,
+            -2 * square,
+        ]
 
     def log_survivor(self, z: Array, a: Any = None) -> Terms:
         return _through_normal(_NORMAL.log_survivor, z, a)
