@@ -4,6 +4,7 @@ Run with ``python benchmarks/speed_homogeneity.py``.
 """
 
 import time
+import warnings
 
 import numpy as np
 
@@ -25,6 +26,7 @@ DEFAULTS = {
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", ".*simulated samples", sf.SurvfitWarning)
     groups = 10 * np.random.default_rng(0).gamma(3, size=(5, 20))
     print("| Family | Parameter | Statistic | Method | Seconds | CPU seconds | Target | Met |")
     print("|---|---|---|---|--:|--:|--:|---|")

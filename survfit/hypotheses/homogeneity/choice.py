@@ -1,6 +1,6 @@
 """Which statistic and which method apply to a question and its groups."""
 
-from survfit.exceptions import DataError
+from survfit.exceptions import DataError, warn
 from survfit.hypotheses.homogeneity.exponential import CensoredExponentialScales, ExponentialScales
 from survfit.hypotheses.homogeneity.extreme_value import ExtremeValueLocations, ExtremeValueScales
 from survfit.hypotheses.homogeneity.gamma import GammaScales, GammaShapes
@@ -56,7 +56,8 @@ def choose_problem(
         if not obstacle(kind):
             name = statistic or kind.statistics[0]
             note = f"The likelihood ratio is used, since {wanted} {obstacle(kinds[0])}."
-            return kind(question, name, groups), [note] * (name != wanted)
+            notes = [note] * (name != wanted)
+            return kind(question, name, groups), notes + _imbalance(question, name, groups)
     if obstacle(candidates(question, None)[-1]):
         raise DataError(
             f"A test of the {question.label} {question.parameter.name} {obstacle(kinds[-1])}: it "
@@ -71,6 +72,17 @@ def choose_problem(
     )
 
 
+def _imbalance(question: Question, statistic: str, groups: Groups) -> list[str]:
+    """Point out the blind side of a score test of locations, where it has one."""
+    failures = groups.batch.failures
+    if question.spread or "score" not in statistic or failures.max() < 2 * failures.min():
+        return []
+    return [
+        "With such unequal numbers of failures, a score test is slow to detect shorter lives in "
+        'the smaller groups. statistic="lr" is more even-handed.'
+    ]
+
+
 def choose_method(problem: Problem, method: str) -> tuple[str, list[str]]:
     """Return the method to use, with notes on why; refuse one that doesn't apply."""
     simulated = "monte_carlo" if problem.pivotal else "bootstrap"
@@ -78,6 +90,13 @@ def choose_method(problem: Problem, method: str) -> tuple[str, list[str]]:
     offered += ["asymptotic"] * (problem.asymptotic(None) is not None)
     if method == "auto" and "exact" not in offered and "asymptotic" in offered and large(problem):
         note = f"Every group has {MANY_FAILURES:,} failures or more, so nothing is simulated."
+        return "asymptotic", [note]
+    obstacle = problem.groups.obstacle
+    if obstacle and method != "asymptotic" and "asymptotic" in offered:
+        if method != "auto":
+            raise DataError(f'{obstacle} Use method="asymptotic".')
+        note = f"{obstacle} The large-sample law is used, which rejects too often in small samples."
+        warn(note)
         return "asymptotic", [note]
     if method == "auto":
         method = offered[0]

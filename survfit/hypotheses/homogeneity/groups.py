@@ -18,6 +18,7 @@ from survfit.censoring import (
     ScipyLaws,
     make_plan,
 )
+from survfit.censoring.follow_up import Inspections
 from survfit.censoring.plan import join
 from survfit.censoring.unit_plan import censoring_kind
 from survfit.exceptions import DataError
@@ -101,13 +102,13 @@ class Group:
     def plan(self) -> Plan:
         return make_plan(self.sample, self.failure_censored, self._tests)
 
-    def simulate(self, law: Laws, size: int, rng: np.random.Generator, by_unit: bool) -> Sample:
+    def simulate(self, law: Laws, size: int, rng: np.random.Generator) -> Sample:
         """Run the group's plan `size` times."""
         if self.censoring == "complete" and isinstance(law, ScipyLaws):
             # No order is needed, and scipy's samplers are far quicker than its quantiles.
             time = law.dist.rvs((size, self.plan.width(law)), random_state=rng)
             return Sample(np.log(time) if law.log_time else time, np.ones(time.shape[1]))
-        return self.plan.simulate(law, size, rng, by_unit=by_unit)
+        return self.plan.simulate(law, size, rng)
 
     @property
     def schemes(self) -> list[Scheme]:
@@ -126,6 +127,18 @@ class Group:
             return "multiply Type-II"
         single = len(self.schemes) == 1 and not any(self.schemes[0].removals[:-1])
         return "Type-II" if single else "progressive"
+
+    @cached_property
+    def obstacle(self) -> str:
+        """What keeps the group's test from being simulated; empty if nothing does."""
+        if (self.sample.units % 1).any() or (self.sample.events % 1).any():
+            return "counts that are not whole numbers"
+        if self.censoring == "interval":
+            try:
+                Inspections(self.sample)
+            except DataError:
+                return "overlapping intervals, which leave the times of inspection unknown"
+        return ""
 
     @property
     def distinct_failures(self) -> int:
@@ -163,17 +176,24 @@ class Groups(list[Group]):
         labels = [label for label, mark in zip(self.labels, marks, strict=True) if mark]
         return f"group{'s' if len(labels) > 1 else ''} {listing(labels)}"
 
+    @property
+    def obstacle(self) -> str:
+        """Say why the groups can't be simulated; empty if they can."""
+        found = next((group.obstacle for group in self if group.obstacle), "")
+        where = self.named([group.obstacle == found for group in self])
+        return found and f"The test can't be simulated, since there are {found}, in {where}."
+
     def width(self, laws: Sequence[Laws]) -> int:
         """Return about how many numbers one simulated data set holds."""
+        if self.obstacle:
+            raise DataError(self.obstacle)
         with np.errstate(all="ignore"):
             return sum(group.plan.width(law) for group, law in zip(self, laws, strict=True))
 
-    def simulate(
-        self, laws: Sequence[Laws], size: int, rng: np.random.Generator, *, by_unit: bool = False
-    ) -> Batch:
+    def simulate(self, laws: Sequence[Laws], size: int, rng: np.random.Generator) -> Batch:
         """Run each group's plan `size` times under its own law."""
         pairs = zip(self, laws, strict=True)
-        return Batch.of([group.simulate(law, size, rng, by_unit) for group, law in pairs])
+        return Batch.of([group.simulate(law, size, rng) for group, law in pairs])
 
 
 def read_design(design: Sequence[Any], data: Any, question: Question) -> Groups:

@@ -17,6 +17,10 @@ class LikelihoodRatio(Problem):
     statistics = ("lr",)
     censoring = None
 
+    @property
+    def workspace(self) -> int:
+        return len(self.groups) ** 2  # a Hessian
+
     def _maximum(self, batch: Batch, free: int) -> tuple[Array, Array]:
         """Return the estimates and the log-likelihood; NaN where there is no maximum."""
         family, rows = self.question.family, len(batch.sample)

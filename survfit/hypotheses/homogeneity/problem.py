@@ -61,6 +61,11 @@ class Problem(ABC):
         """Return the constant by which `values` are divided before they are shown."""
         return 1.0
 
+    @property
+    def workspace(self) -> int:
+        """The numbers that a fit holds for each data set, beside its times."""
+        return len(self.groups)
+
     def fit_null(self, batch: Batch) -> Array:
         """Return the estimates under the null hypothesis."""
         return self.fit(batch, int(self.question.spread))
@@ -78,8 +83,7 @@ class Problem(ABC):
 
     def draw(self, parameters: Array, size: int, rng: np.random.Generator) -> Batch:
         """Simulate under one set of parameters, or under one for each data set."""
-        by_unit = parameters.shape[1] > 1
-        return self.groups.simulate(self.laws(parameters), size, rng, by_unit=by_unit)
+        return self.groups.simulate(self.laws(parameters), size, rng)
 
     @cached_property
     def null_parameters(self) -> Array | None:

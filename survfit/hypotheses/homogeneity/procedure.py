@@ -44,17 +44,18 @@ class Procedure:
         return self.problem.exact() if self.method == "exact" else None
 
     def _rejections(self, reference: Reference, alpha: float) -> Measure:
+        problem = self.problem
+
         def measure(batch: Batch) -> Array:
             values = problem.values(batch)
             return np.where(np.isnan(values), np.nan, reference.rejects(values, batch, alpha))
 
-        problem = self.problem
         return measure
 
     def test(self) -> HomogeneityResult:
         """Test the observed data."""
         problem = self.problem
-        problem.estimates  # noqa: B018 (refuses data without a maximum before any simulation)
+        estimates = problem.estimates  # first, so that bad data are refused before any simulation
         value = float(problem.values(problem.groups.batch)[0])
         if math.isnan(value):
             raise problem.no_maximum()
@@ -67,6 +68,7 @@ class Procedure:
             outcome, notes = {"pvalue": reference.pvalue(value), "df": df}, [*notes, reference.note]
         return make_result(
             problem,
+            estimates,
             statistic=value / problem.divisor(self._null),
             method=self.method,
             notes=tuple(note for note in notes + self.simulation.notes if note),
@@ -86,7 +88,9 @@ class Procedure:
             value, size, se = found.value, found.size, found.size_se
         else:
             value, size, se = reference.cutoff(alpha), alpha, None
-            doubtful = self.method == "asymptotic" and not large(problem)
+            doubtful = self.method == "asymptotic" and not (
+                large(problem) or problem.groups.obstacle
+            )
             if laws is not None or (doubtful and problem.null_parameters is not None):
                 size, se = _share(null() >= value)
         value /= problem.divisor(self._null)

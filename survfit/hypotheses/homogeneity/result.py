@@ -47,10 +47,12 @@ def _table(problem: Problem, parameters: Array) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(problem.groups.labels, name="group", tupleize_cols=False))
 
 
-def make_result(problem: Problem, **outcome: Any) -> HomogeneityResult:
+def make_result(
+    problem: Problem, estimates: tuple[Array, Array], **outcome: Any
+) -> HomogeneityResult:
     """Put the statistic and p-value together with a description of the test."""
     question, groups = problem.question, problem.groups
-    null, alternative = (_table(problem, each) for each in problem.estimates)
+    null, alternative = (_table(problem, each) for each in estimates)
     counts = {"units": groups.units, "failures": groups.batch.failures}
     counts = {name: n if (n % 1).any() else n.astype(np.int64) for name, n in counts.items()}
     censoring = dict.fromkeys(group.censoring.replace("complete", "none") for group in groups)

@@ -59,7 +59,7 @@ class Simulation:
                 f"{self.n_resamples:,} simulated samples of {width:,} lifetimes are past the limit "
                 f'of {MAX_LIFETIMES:,} in all. Lower n_resamples, or use method="asymptotic".'
             )
-        width = max(width, len(self.problem.groups) ** 2)  # the size of a Hessian
+        width = max(width, self.problem.workspace)
         blocks = run_blocks(task, self.n_resamples, width=width, **self._options)
         values, notes = usable(np.concatenate(blocks))
         self.notes += notes
@@ -100,7 +100,7 @@ class Simulation:
                 values[exists] = measure(problem.draw(parameters[:, exists], exists.sum(), rng))
             return values
 
-        return self._run(block, int(problem.groups.units.sum()))
+        return self._run(block, problem.groups.width(laws))
 
     @cached_property
     def null(self) -> Array:

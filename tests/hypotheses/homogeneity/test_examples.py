@@ -117,7 +117,7 @@ def test_simulated_pvalues_of_the_cable_data(symbol, pvalue):
 def test_gamma_bootstrap_of_the_ratio_agrees_with_quadrature():
     result = make(*GAMMA["EP"], n_resamples=29_999).test(*samples("gamma_simulated"))
     assert result.method == "bootstrap"
-    assert "parametric bootstrap" in result.notes[0]
+    assert "parametric bootstrap" in result.notes[-1]
     assert result.pvalue == pytest.approx(0.006266, abs=3.5 * result.pvalue_se)
 
 

@@ -121,6 +121,40 @@ def test_lost_samples_are_reported():
     assert "simulated samples" in result.notes[-1]
 
 
+@pytest.mark.parametrize(
+    ("second", "cause"),
+    [
+        (sf.Surv(B, np.add(B, 20), type="interval2"), "overlapping intervals"),
+        (sf.Surv(B, count=1.5), "not whole numbers"),
+    ],
+)
+def test_data_that_cannot_be_simulated(second, cause):
+    with pytest.warns(sf.SurvfitWarning, match=f"{cause}.*group 2"):
+        assert quick("lognormal").test(A, second).method == "asymptotic"
+    with pytest.raises(sf.DataError, match='group 2. Use method="asymptotic"'):
+        quick("lognormal", method="bootstrap").test(A, second)
+
+
+def test_the_blind_side_of_the_score_test_is_noted():
+    assert "shorter lives" in quick("weibull").test(A[:3], B).notes[0]
+    assert not quick("weibull").test(A, B).notes
+    dists = [stats.weibull_min(1), stats.weibull_min(1, scale=2)]
+    score, ratio = (
+        quick("weibull", statistic=name, n_resamples=1999).power(5, 20, dists=dists).power
+        for name in ("score", "lr")
+    )
+    assert score < ratio - 0.1
+
+
+def test_power_for_field_data_with_many_survivors():
+    fleet = sf.Surv([100.0], [0], limit=100, count=1_000_000)
+    dists = [stats.expon(scale=1e8 / failures) for failures in (30, 60)]
+    found = quick("exponential", n_resamples=1999).power(fleet, fleet, dists=dists)
+    # Two Poisson counts, whose square roots have a variance of 1/4.
+    expected = stats.norm.cdf((np.sqrt(60) - np.sqrt(30)) / np.sqrt(0.5) - 1.96)
+    assert found.power == pytest.approx(expected, abs=0.04)
+
+
 def test_labels_stay_text():
     assert "<b>" not in quick("weibull").test({"<b>": A, "c": B}).summary().as_html()
 
