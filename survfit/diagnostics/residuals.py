@@ -100,14 +100,21 @@ def deviance(likelihood: Likelihood, theta: Array) -> Array:
     """
     sample, status = likelihood.sample, statuses(likelihood.sample)
     best, place = np.zeros(len(sample)), np.where(status == 1, np.inf, -np.inf)
-    search = (status == 0) | (status == 3)
-    alike = np.flatnonzero(status == 0)
-    if len(alike) and likelihood.z is None and sample.entry is None:  # one search serves them all
-        mu, value = _best_location(likelihood.rows(alike[:1]), theta)
-        best[alike], place[alike] = value, sample.time[alike] - (sample.time[alike[0]] - mu)
-        search[alike] = False
-    if search.any():
-        place[search], best[search] = _best_location(likelihood.rows(search), theta)
+    rows = np.flatnonzero((status == 0) | (status == 3))
+    first = like = np.arange(len(rows))
+    if likelihood.z is None and sample.entry is None:  # one search serves all of one width
+        width = (
+            0 * best
+            if sample.lower is None
+            else np.where(status == 3, sample.time - sample.lower, 0)
+        )
+        _, first, like = np.unique(width[rows], return_index=True, return_inverse=True)
+    if len(rows):
+        mu, value = _best_location(likelihood.rows(rows[first]), theta)
+        best[rows], place[rows] = (
+            value[like],
+            sample.time[rows] + (mu - sample.time[rows[first]])[like],
+        )
     lack = np.maximum(best - likelihood.terms(theta)[0], 0.0)
     return np.sign(place - likelihood.predictors(theta)[0]) * np.sqrt(2 * lack)
 
