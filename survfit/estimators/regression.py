@@ -16,6 +16,7 @@ from survfit.estimators.forecasting import Forecasting
 from survfit.estimators.grid import Grid
 from survfit.estimators.predictions import Predictions
 from survfit.estimators.quantity import predict_quantity
+from survfit.estimators.regression_plots import RegressionPlots
 from survfit.estimators.scoring import mean_loglik
 from survfit.estimators.wording import describe
 from survfit.exceptions import DataError
@@ -33,7 +34,7 @@ from survfit.utils.parallel import generator
 from survfit.utils.types import Array, RandomState
 
 
-class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Estimator):
+class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, RegressionPlots, Estimator):
     """A linear model for a lifetime or its log, fitted by maximum likelihood.
 
     Parameters
