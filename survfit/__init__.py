@@ -1,6 +1,6 @@
 """Life-test and survival inference, with intervals that hold their level in small samples."""
 
-from survfit import datasets
+from survfit import datasets, plots
 from survfit.censoring import MultiplyTypeII, Progressive, Scheme, Surv, TypeII
 from survfit.estimators.aft import (
     ExponentialAFT,
@@ -45,4 +45,5 @@ __all__ = [
     "TypeII",
     "WeibullAFT",
     "datasets",
+    "plots",
 ]
