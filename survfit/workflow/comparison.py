@@ -8,6 +8,7 @@ import pandas as pd
 
 from survfit.estimators import aft
 from survfit.estimators.birnbaum_saunders import BirnbaumSaunders
+from survfit.estimators.exponential import TwoParameterExponential
 from survfit.exceptions import DataError, NoMaximumError, warn
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.options import choose
@@ -23,11 +24,14 @@ _ESTIMATORS: dict[str, Any] = {
     "birnbaum_saunders": BirnbaumSaunders,
     "normal": aft.NormalProgressive,
     "extreme_value": aft.ExtremeValue,
+    "two_parameter_exponential": TwoParameterExponential,
 }
 _DEFAULT = list(_ESTIMATORS)[:7]
 
 
 def _fit(name: str, options: dict[str, Any], *data: Any) -> Any:
+    if name == "two_parameter_exponential" and "scale_formula" in options:
+        raise DataError("The two-parameter exponential takes no scale_formula.")
     return _ESTIMATORS[name](**options).fit(*data)
 
 
@@ -91,10 +95,11 @@ def compare(
         raise DataError("families is empty. Name at least one, or leave it out.")
     options = {
         "formula": formula,
-        "scale_formula": scale_formula,
         "missing": missing,
         "context": context,
     }
+    if scale_formula is not None:
+        options["scale_formula"] = scale_formula
     attempts = [attempt(_fit, name, options, data, y, sample_weight) for name in names]
     for message in dict.fromkeys(message for each in attempts for message in each.warnings):
         warn(message)

@@ -44,3 +44,10 @@ def test_mistakes_in_the_call_are_raised():
         sf.compare("hour ~ 1", BEARINGS)
     with pytest.raises(sf.DataError, match="Did you mean 'weibull'"):
         sf.compare("hours ~ 1", BEARINGS, "weibul")
+
+
+def test_the_two_parameter_exponential_joins_when_asked_for():
+    table = sf.compare("hours ~ 1", BEARINGS, ["weibull", "two_parameter_exponential"])
+    hours = BEARINGS["hours"]
+    expected = -10 * (np.log(hours.mean() - hours.min()) + 1)
+    assert table.loc["two_parameter_exponential", "loglik"] == pytest.approx(expected)

@@ -12,6 +12,7 @@ from survfit.censoring.unit_plan import censoring_kind
 from survfit.estimators.base import Description, Estimator
 from survfit.estimators.exponential.fitting import FittedExponential, fit_rows, read_rows
 from survfit.estimators.grid import Grid, make_grid
+from survfit.estimators.life_plots import Group, LifePlots, Scene
 from survfit.estimators.predictions import Predictions
 from survfit.estimators.wording import CENSORING, SCHEMES
 from survfit.exceptions import DataError
@@ -19,6 +20,7 @@ from survfit.formula import Table
 from survfit.intervals import Limits, Request
 from survfit.intervals.exponential import parameter_limits, prediction_limits
 from survfit.intervals.exponential_quantities import Draws
+from survfit.plots.curves import Paper
 from survfit.solvers.exponential import ExponentialLaws, exponential_loglik
 from survfit.solvers.exponential_spacings import SCALES, check_location
 from survfit.utils.limits import MAX_CELLS
@@ -29,7 +31,7 @@ from survfit.utils.types import Array, RandomState
 _NAMES = ["location", "scale"]
 
 
-class TwoParameterExponential(Predictions, Estimator):
+class TwoParameterExponential(Predictions, LifePlots, Estimator):
     """Lives that can't end before `location`, and from then on fail at the rate 1 / `scale`.
 
     Parameters
@@ -175,6 +177,14 @@ class TwoParameterExponential(Predictions, Estimator):
         if request is None:
             return values, None
         return values, prediction_limits(self._fitted.data, kind, given, count, request)
+
+    def _scene(self, data: Any, by: Any, at: Any) -> Scene:
+        if by is not None or at is not None:
+            raise DataError("TwoParameterExponential has no covariates, so no by= or at=.")
+        fitted, name = self._fitted, "Two-parameter exponential"
+        time = fitted.time_name + (f" ({fitted.unit})" if fitted.unit else "")
+        paper = Paper(name, False, np.asarray, np.asarray)
+        return Scene([Group(f"{name} fit", None, fitted.sample)], paper, time)
 
     def distribution(self, X: Any = None) -> Any:
         """Return the fitted law of life as a frozen scipy distribution. `X` has no effect.

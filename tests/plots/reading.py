@@ -1,0 +1,23 @@
+"""Read back what a plot shows."""
+
+from itertools import pairwise
+
+
+def fitted_lines(ax):
+    """Return the points of each line in the legend, by its label."""
+    lines = [line for line in ax.lines if line.get_linestyle() != "None"]
+    return {each.get_label(): each.get_xydata() for each in lines if each.get_label()[0] != "_"}
+
+
+def markers(ax):
+    """Return each set of points that has no line."""
+    return [line.get_xydata() for line in ax.lines if line.get_linestyle() == "None"]
+
+
+def overlapping_ticks(ax):
+    """Whether the labels of any two neighbouring ticks overlap, once drawn."""
+    ax.figure.canvas.draw()
+    for labels in (ax.get_xticklabels(), ax.get_yticklabels()):
+        if any(a.get_window_extent().overlaps(b.get_window_extent()) for a, b in pairwise(labels)):
+            return True
+    return False
