@@ -51,7 +51,7 @@ class Sample:
     @property
     def batched(self) -> bool:
         """Whether there is a leading axis of samples."""
-        return any(values.ndim == 2 for values in self.arrays().values())
+        return any(values is not None and values.ndim == 2 for values in vars(self).values())
 
     @property
     def n_samples(self) -> int:
@@ -68,7 +68,13 @@ class Sample:
 
     def samples(self, index: Any) -> "Sample":
         """Return some of the samples of a batch."""
-        return Sample(**{k: v[index] if v.ndim == 2 else v for k, v in self.arrays().items()})
+
+        def some(values: Array) -> Array:
+            if isinstance(index, np.ndarray) and index.dtype.kind == "i" and np.isfortran(values):
+                return values.T.take(index, axis=1).T  # which keeps the layout
+            return values[index]
+
+        return Sample(**{k: some(v) if v.ndim == 2 else v for k, v in self.arrays().items()})
 
     def map_times(self, function: Callable[[Array], Array]) -> "Sample":
         """Apply an increasing function to every time."""

@@ -24,16 +24,30 @@ def add_where(
     total: Terms, weight: Array, function: Callable[..., Terms], *arguments: Array | None
 ) -> None:
     """Add ``weight * function(*arguments)`` to `total`, computed only where the weight isn't 0."""
-    mask = np.broadcast_to(weight != 0, total[0].shape)
+    shape, mask = total[0].shape, weight != 0
     if mask.all():
         for sums, term in zip(total, function(*arguments), strict=True):
             sums += weight * term
-    elif mask.any():
-        kept = pick(weight, mask)
-        terms = function(*(pick(argument, mask) for argument in arguments))
+    elif mask.shape == shape[-1:]:  # the same rows in every sample
         index = np.flatnonzero(mask)
+        if len(index):
+            some = (
+                a if a is None or np.shape(a)[-1:] != mask.shape else a.take(index, -1)
+                for a in arguments
+            )
+            kept = weight[index]
+            for sums, term in zip(total, function(*some), strict=True):
+                if sums.size == len(mask):  # numpy indexes one axis much faster than two
+                    sums.reshape(-1)[index] += (kept * term).reshape(-1)
+                else:
+                    sums[..., index] += kept * term
+    elif mask.any():
+        mask = np.broadcast_to(mask, shape)
+        kept, index = pick(weight, mask), np.flatnonzero(mask)
+        terms = function(*(pick(argument, mask) for argument in arguments))
         for sums, term in zip(total, terms, strict=True):
-            sums.flat[index] += kept * term
+            flat = sums.reshape(-1) if sums.flags.c_contiguous else sums.flat
+            flat[index] += kept * term
 
 
 class Law(ABC):

@@ -59,6 +59,13 @@ class Design:
         """Build the columns for new data, in which no used value is missing."""
         values = {}
         for code, factor in self.factors.items():
+            bare = expression(code).bare
+            plain = (
+                table.floats(bare) if factor["levels"] is None and bare in self.columns else None
+            )
+            if plain is not None:
+                values[code] = _finite(plain[None], code, table)
+                continue
             value, _ = expression(code).evaluate(table, self.columns, context, factor["learnt"])
             value = value.data if isinstance(value, Categorical) else value
             if factor["levels"] is None:
@@ -105,6 +112,10 @@ def _numbers(value: Any, code: str, table: Table) -> Array:
         numbers = np.asarray(value, dtype=float).T
     else:
         numbers = as_numbers(_column(value, code, table), code)[None]
+    return _finite(numbers, code, table)
+
+
+def _finite(numbers: Array, code: str, table: Table) -> Array:
     if not np.isfinite(numbers).all():
         bad = ~np.isfinite(numbers).all(axis=0)
         raise DataError(
@@ -148,6 +159,11 @@ def learn_design(
     factors: dict[str, dict[str, Any]] = {}
     values, contrasts = {}, {}
     for code in dict.fromkeys(itertools.chain(*right.terms, right.offsets)):
+        plain = table.floats(expression(code).bare)
+        if plain is not None:
+            factors[code] = {"levels": None, "width": 1, "learnt": []}
+            values[code] = _finite(plain[None], code, table)
+            continue
         value, learnt = expression(code).evaluate(table, columns, context)
         declared, levels = isinstance(value, Categorical), None
         if declared:

@@ -137,6 +137,12 @@ class Table:
             values = values.reset_index(drop=True).rename(name)
         return values if self._places is None else values.iloc[self._places]
 
+    def floats(self, name: Hashable | None) -> Array | None:
+        """Return a column of an array of floats without wrapping it in a Series; else None."""
+        if self.matrix is None or self.matrix.dtype.kind != "f" or name not in self:
+            return None
+        return self.matrix[:, self.names.index(self.spelt(name))]
+
     def take(self, places: Array) -> Self:
         """Return a view of some rows."""
         part = copy.copy(self)

@@ -7,22 +7,12 @@ import numpy as np
 
 from survfit.intervals.target import Target
 from survfit.likelihood import Fit, Likelihood
-from survfit.likelihood.linalg import ascent_step, inverse
+from survfit.likelihood.linalg import ascent_step, dot, inverse, times
 from survfit.likelihood.newton import Ascent, maximize
 from survfit.likelihood.sums import Sums
 from survfit.utils.types import Array
 
 _PLAIN_STEPS = 3
-
-
-def dot(a: Array, b: Array) -> Array:
-    """Return the dot products of two stacks of vectors."""
-    return np.vecdot(a, b)
-
-
-def times(matrix: Array, vector: Array) -> Array:
-    """Multiply a stack of vectors by a stack of matrices."""
-    return (matrix @ vector[..., None])[..., 0]
 
 
 class Tangent(NamedTuple):

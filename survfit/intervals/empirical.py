@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from survfit.intervals.constrained import Held, Profile, times
+from survfit.intervals.constrained import Held, Profile
 from survfit.intervals.estimate import Estimate
 from survfit.intervals.request import Limits, Request
 from survfit.intervals.search import invert
 from survfit.intervals.target import Target
 from survfit.likelihood import Likelihood
+from survfit.likelihood.linalg import times
 from survfit.utils.types import Array
 
 

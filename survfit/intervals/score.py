@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from survfit.censoring import Plan
-from survfit.intervals.constrained import Held, Profile, dot, times
+from survfit.intervals.constrained import Held, Profile
 from survfit.intervals.estimate import Estimate
 from survfit.intervals.request import Limits, Request
 from survfit.intervals.search import invert
 from survfit.intervals.target import Target
 from survfit.likelihood import Likelihood
-from survfit.likelihood.linalg import inverse, solve_definite
+from survfit.likelihood.linalg import dot, inverse, solve_definite, times
 from survfit.likelihood.newton import Ascent
 from survfit.utils.types import Array
 

@@ -1,6 +1,7 @@
 """Fit many samples together, and say which of them have no maximum."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,6 +45,10 @@ def fit_batch(likelihood: Likelihood, start: Array | None = None) -> Maximum:
     `converged` is False where there is no maximum: count those, and report them.
     """
     count = likelihood.sample.n_samples
+    sample = likelihood.sample
+    if count > len(sample) and sample.failed.ndim == 1 and sample.between is None:
+        # numpy is slow on a short inner axis, so the samples go innermost.
+        likelihood = replace(likelihood, sample=sample.map_times(np.asfortranarray))
     if start is None:
         theta = starting_values(likelihood)
     else:
@@ -51,7 +56,7 @@ def fit_batch(likelihood: Likelihood, start: Array | None = None) -> Maximum:
     events = likelihood.sample.events.sum(axis=-1)
     if np.ndim(events) and not events.all():  # with no failures there is nothing to climb to
         theta[events == 0] = np.nan
-    found = maximize(Ascent(likelihood), theta, 1e-8)
+    found = maximize(Ascent(likelihood), theta, 1e-7)
     found.converged[collapsed(likelihood, found.theta)] = False
     again = np.flatnonzero(~found.converged & (events > 0))
     if start is not None and len(again):

@@ -1,4 +1,4 @@
-"""Symmetric systems, many at a time."""
+"""Linear algebra on stacks of small matrices."""
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,7 +12,10 @@ def solve_definite(matrix: Array, vector: Array) -> tuple[Array, Array]:
     The solution for any other matrix is meaningless.
     """
     size = vector.shape[1]
-    if len(vector) == 1 or size > 40:
+    if len(vector) == 1:
+        _, solution, failure = lapack.dposv(matrix[0], vector[0])
+        return solution[None], np.array([not failure])
+    if len(vector) < 4 * size or size > 40:
         solved = [lapack.dposv(a, b) for a, b in zip(matrix, vector, strict=True)]
         return np.array([each[1] for each in solved]), np.array([each[2] == 0 for each in solved])
     # Elimination with the stack as the inner axis beats one LAPACK call for each small matrix.
@@ -49,3 +52,14 @@ def inverse(matrix: Array) -> Array:
     scale = np.sqrt(np.einsum("...ii->...i", matrix))
     scales = scale[..., None] * scale[..., None, :]
     return np.linalg.inv(matrix / scales) / scales
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Return the dot products of two stacks of vectors."""
+    many_short = a.ndim == 2 and len(a) > 4 * a.shape[1]
+    return np.einsum("...p,...p->...", a, b) if many_short else np.vecdot(a, b)
+
+
+def times(matrix: Array, vector: Array) -> Array:
+    """Multiply a stack of vectors by a stack of matrices."""
+    return (matrix @ vector[..., None])[..., 0]

@@ -1,11 +1,12 @@
 """Damped Newton ascent, for all the samples of a batch at once."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from survfit.likelihood.linalg import ascent_step
+from survfit.likelihood.linalg import ascent_step, dot
 from survfit.likelihood.sums import Likelihood, Sums
 from survfit.utils.types import Array
 
@@ -58,18 +59,22 @@ class Ascent:
         """Return Newton's step, and whether the curvature is that of a maximum."""
         return ascent_step(self.information(sums.gradient, sums.hessian), sums.gradient)
 
-    def measure(self, theta: Array, step: Array) -> tuple[Array, Array]:
+    def measure(self, theta: Array, step: Array) -> tuple[Array, Array | float]:
         """Return the step's size in units of the spread, and the share of it that is safe."""
         likelihood, p = self.likelihood, len(self.likelihood.x)
-        sizes = np.ascontiguousarray(np.abs(step).T)
-        location = sizes[:p].max(axis=0, initial=0.0)
+        sizes = np.abs(step.T, order="C")
         if likelihood.family.has_sigma:
-            location *= np.exp(-theta[:, likelihood.slices[1]] @ likelihood.middle)
-        shape = sizes[p:].max(axis=0, initial=0.0)
-        excess = np.maximum(location / 20, shape / 2)
+            spread = likelihood.slices[1]
+            sizes[:p] *= np.exp(
+                -theta[:, p] if self.concave else -theta[:, spread] @ likelihood.middle
+            )
+        size = sizes.max(axis=0)
+        if size.max() <= 0.75:
+            return size, 1.0
+        excess = np.maximum(size / 20, sizes[p:].max(axis=0, initial=0.0) / 2)
         if self.concave:  # 1 / sigma must stay positive
             excess = np.maximum(excess, step[:, p] / 0.75)
-        return np.maximum(location, shape), 1 / np.maximum(excess, 1.0)
+        return size, 1 / np.maximum(excess, 1.0)
 
     def move(self, theta: Array, step: Array) -> Array:
         """Return the point that a step leads to."""
@@ -83,8 +88,11 @@ class Ascent:
 
 
 def _usable(sums: Sums) -> Array:
-    count, size = sums.gradient.shape
-    return np.isfinite(sums.value + sums.hessian.reshape(count, -1) @ np.ones(size * size))
+    return np.isfinite(sums.value + np.einsum("bii->b", sums.hessian))
+
+
+def _rows(parts: Iterable[Array], index: Array) -> list[Array]:
+    return [part.take(index, axis=0) for part in parts]
 
 
 def maximize(
@@ -96,64 +104,59 @@ def maximize(
     `tolerance`, and the steps are shrinking fast. The second test tells a maximum from a plateau
     that rises for ever, where the gradient fades too but the steps keep their length.
     """
-    count = len(theta)
     sums = ascent.likelihood.evaluate(theta)
-    result = Maximum._make([*map(np.copy, (theta, *sums)), np.zeros(count, bool), 0 * theta])
-    active: Array = np.arange(count)
-    damping: Array = np.ones(count)
-    before: Array = np.zeros(count)  # the size of the last step, if it was taken whole
-    usable = _usable(sums)
+    places: Array = np.arange(len(theta))
+    # A sample that can't be evaluated at its start has no step to take.
+    damping: Array = _usable(sums).astype(float)
+    before: Array = np.zeros(len(theta))  # the size of the last step, if it was taken whole
+    ended: list[tuple[Array, Maximum]] = []
     for remaining in range(most - 1, -1, -1):
         step, definite = ascent.step(theta, sums)
         size, share = ascent.measure(theta, step)
-        gain = np.einsum("bi,bi->b", step, sums.gradient)
-        converged = (gain < tolerance) & definite & ((size < 1e-6) | (size < 0.05 * before))
-        plateau = (gain < 1e-3 * tolerance) & (size > 0.5 * before) & (before > 0)
-        done = converged | plateau | ~(usable & (damping > 1e-10) & np.isfinite(size))
-        if not remaining:
-            done[:] = True
-        if done.any():
-            if len(active) == count and done.all():
-                return _finish(ascent, theta, sums, step, gain, converged & usable)
-            ended = np.flatnonzero(done)
-            last = _finish(
-                ascent.samples(ended),
-                theta[ended],
-                Sums(*(part[ended] for part in sums)),
-                step[ended],
-                gain[ended],
-                (converged & usable)[ended],
-            )
-            for whole, part in zip(result, last, strict=True):
-                whole[active[ended]] = part
-            if len(ended) == len(active):
+        gain, share = dot(step, sums.gradient), share * damping
+        if not (remaining and gain.min() >= tolerance and share.min() > 1e-10):
+            converged = (gain < tolerance) & definite & ((size < 1e-6) | (size < 0.05 * before))
+            converged &= damping > 0
+            plateau = (gain < 1e-3 * tolerance) & (size > 0.5 * before) & (before > 0)
+            going = ~(converged | plateau) & (damping > 1e-10) & np.isfinite(size) & (remaining > 0)
+            state = theta, step, gain, converged, *sums
+            if not going.any():
+                ended.append((places, _finish(ascent, *state)))
                 break
-            keep = np.flatnonzero(~done)
-            ascent, sums = ascent.samples(keep), Sums(*(part[keep] for part in sums))
-            state = active, theta, step, size, share, gain, damping, before, usable
-            active, theta, step, size, share, gain, damping, before, usable = (
-                part[keep] for part in state
-            )
-        trial = ascent.move(theta, step * (share * damping)[:, None])
+            if not going.all():
+                gone, keep = np.flatnonzero(~going), np.flatnonzero(going)
+                ended.append((places[gone], _finish(ascent.samples(gone), *_rows(state, gone))))
+                ascent, sums = ascent.samples(keep), Sums(*_rows(sums, keep))
+                places, theta, step, size, share, gain, damping = _rows(
+                    (places, theta, step, size, share, gain, damping), keep
+                )
+        trial = ascent.move(theta, step * share[:, None])
         found = ascent.likelihood.evaluate(trial)
-        # Next to the maximum, the rise is lost in the rounding of the sum.
-        slack = np.where(gain < 1e-4, 1e-6 + 1e-13 * np.abs(sums.value), 0.0)
-        better = _usable(found) & (found.value >= sums.value - slack)
-        if not better.all():
-            worse = ~better
+        better, before = _usable(found) & (found.value >= sums.value), size * (share == 1)
+        if better.all():
+            damping = np.ones(len(theta))
+        else:  # next to the maximum, the rise is lost in the rounding of the sum
+            slack = 1e-6 + 1e-13 * np.abs(sums.value)
+            worse = ~(
+                better | (_usable(found) & (gain < 1e-4) & (found.value >= sums.value - slack))
+            )
             for new, old in zip((trial, *found), (theta, *sums), strict=True):
                 new[worse] = old[worse]
+            damping, before[worse] = np.where(worse, damping / 4, 1.0), 0.0
         theta, sums = trial, found
-        before = np.where(better & (share * damping == 1), size, 0.0)
-        damping = np.where(better, 1.0, damping / 4)
-    return result
+    if len(ended) == 1:
+        return ended[0][1]
+    order = np.argsort(np.concatenate([each for each, _ in ended]), kind="stable")
+    columns = zip(*(maximum for _, maximum in ended), strict=True)
+    return Maximum(*_rows(map(np.concatenate, columns), order))
 
 
 def _finish(
-    ascent: Ascent, theta: Array, sums: Sums, step: Array, gain: Array, converged: Array
+    ascent: Ascent, theta: Array, step: Array, gain: Array, converged: Array, *sums: Array
 ) -> Maximum:
+    """Take the last small step of each sample that converged."""
+    value, gradient, hessian = sums
     last = ascent.move(theta, step)
     if not converged.all():
-        last[~converged] = theta[~converged]
-    value = sums.value + np.where(converged, gain / 2, 0.0)
-    return Maximum(last, value, sums.gradient, sums.hessian, converged, step)
+        last[~converged], gain = theta[~converged], np.where(converged, gain, 0.0)
+    return Maximum(last, value + gain / 2, gradient, hessian, converged, step)

@@ -84,7 +84,7 @@ def climb(likelihood: Likelihood, start: Array, tolerance: float) -> Maximum:
     ascent = Ascent(likelihood)
     found = maximize(ascent, start, tolerance)
     for _ in range(3):
-        if not found.converged[0] or ascent.measure(found.theta, found.step)[0][0] < 1e-8:
+        if not found.converged[0] or ascent.measure(found.theta, found.step)[0][0] < 2e-7:
             break
         found = maximize(ascent, found.theta, tolerance)
     return found

@@ -10,6 +10,7 @@ import numpy as np
 from survfit.censoring import FamilyLaws, Sample
 from survfit.families import PAIRS, Family, Shape, Terms
 from survfit.families.law import add_where
+from survfit.likelihood.linalg import dot
 from survfit.utils.types import Array
 
 #: Numbers in one temporary array, chosen so that a chunk's work stays in the cache.
@@ -40,6 +41,18 @@ def row_terms(family: Family, sample: Sample, mu: Any, shape: Shape) -> Terms:
         entered = np.where(np.isneginf(sample.entry), 0.0, -sample.units)
         add_where(terms, entered, family.log_survivor, sample.entry - mu, *shape)
     return terms
+
+
+def _samples_innermost(values: Array) -> bool:
+    return values.ndim == 2 and values.strides[0] < values.strides[1]
+
+
+def _products(left: Array, weights: Array, right: Array) -> Array:
+    """Return left diag(w) right' for each row w of `weights`."""
+    if len(weights) <= len(right):
+        return (left * weights[:, None]) @ right.T
+    pairs = (left[:, None] * right).reshape(-1, left.shape[1])
+    return (weights @ pairs.T).reshape(len(weights), len(left), len(right))
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,10 +161,37 @@ class Likelihood:
 
     def unpenalised(self, theta: Array) -> Sums:
         """Return the sums without the penalty, added up over chunks of rows."""
-        if len(self.sample) <= CHUNK:
-            return self.gather(self.terms(theta))
-        each = [chunk.gather(chunk.terms(theta)) for chunk in self.chunks()]
-        return Sums(*(np.sum(parts, axis=0) for parts in zip(*each, strict=True)))
+        if len(self.sample) > CHUNK:
+            each = [chunk.unpenalised(theta) for chunk in self.chunks()]
+            return Sums(*(np.sum(parts, axis=0) for parts in zip(*each, strict=True)))
+        family, sample = self.family, self.sample
+        plain = self.z is None and sample.between is None and sample.entry is None
+        if plain and family.has_sigma and family.location_scale:
+            return self._right_censored_sums(theta)
+        return self.gather(self.terms(theta))
+
+    def _right_censored_sums(self, theta: Array) -> Sums:
+        """Return what `gather` would, for right-censored rows with one sigma.
+
+        This is the commonest case by far. It adds up the law's terms in z first, and applies the
+        chain rule to the sums, which halves the work on the rows.
+        """
+        sample, x, p = self.sample, self.x, len(self.x)
+        beta, s = theta[:, :p], theta[:, p]
+        inverse = np.exp(-s)[:, None]
+        z = (x.T @ beta.T).T if _samples_innermost(sample.time) else beta @ x
+        np.subtract(sample.time if self.offset is None else sample.time - self.offset, z, out=z)
+        z *= inverse
+        value, slope, curvature = self.family.law.point(z, None, sample.failed, sample.survived)
+        mixed = z * curvature
+        mixed += slope
+        failures = sample.failed.sum(axis=-1)
+        gradient, hessian = np.empty(theta.shape), np.empty((len(theta), p + 1, p + 1))
+        gradient[:, :p], gradient[:, p] = slope @ x.T * -inverse, -failures - dot(z, slope)
+        hessian[:, :p, :p] = _products(x, curvature, x) * (inverse * inverse)[..., None]
+        hessian[:, :p, p] = hessian[:, p, :p] = mixed @ x.T * inverse
+        hessian[:, p, p] = dot(z, mixed)
+        return Sums(value.sum(axis=1) - failures * s, gradient, hessian)
 
     def chunks(self) -> Iterator[Self]:
         """Yield the likelihoods of successive runs of rows."""
@@ -168,13 +208,7 @@ class Likelihood:
             gradient[:, part] = term @ design.T
         for (i, j), term in zip(PAIRS[k], terms[1 + k :], strict=True):
             left, right = designs[i], designs[j]
-            if right is ones:
-                block = (term @ left.T)[..., None]
-            elif count > len(right):
-                products = (left[:, None] * right).reshape(-1, left.shape[1])
-                block = (term @ products.T).reshape(count, len(left), len(right))
-            else:
-                block = (left * term[:, None]) @ right.T
+            block = (term @ left.T)[..., None] if right is ones else _products(left, term, right)
             hessian[:, slices[i], slices[j]] = block
             if i != j:
                 hessian[:, slices[j], slices[i]] = block.transpose(0, 2, 1)
