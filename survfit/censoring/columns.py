@@ -119,7 +119,8 @@ def as_numbers(values: Any, name: str, unit: str | None = None) -> Array:
             f"{rows_at(bad, column.index, column.astype(object))}. Correct those values, or read "
             "the file with the decimal=, thousands= or na_values= of pd.read_csv."
         )
-    return numbers
+    # pd.to_numeric can be a last digit out, which would part the equal bounds of an exact failure.
+    return text.to_numpy(dtype=object).astype(float)
 
 
 def as_counts(values: Any, name: str) -> Array:

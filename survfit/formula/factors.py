@@ -1,6 +1,7 @@
 """Decide what is a factor, find its levels, and catch text that only looks like one."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -13,6 +14,7 @@ from survfit.utils.options import listing, nearest
 from survfit.utils.types import Array
 
 _NUMBER = re.compile(r"\s*['(]?[-+\u2212$€£\s]*[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?[-)%$€£\s]*")
+_INVISIBLE = re.compile(r"[\x00\xad\u200b-\u200f\ufeff]")
 #: pandas' names for the kinds of numbers that a column of objects can hold.
 NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
 _NOT_TEXT = {*NUMBERS, "empty", "timedelta", "date", "datetime", "period"}
@@ -49,16 +51,18 @@ def refuse_numbers_as_text(column: pd.Series, name: str, distinct: Any = None) -
 
 
 def warn_of_near_twins(levels: Any, name: str) -> None:
-    """Warn of levels that differ only by case or by white space."""
+    """Warn of levels that differ only by case, white space or the way an accent is encoded."""
     spellings = defaultdict(list)
     for level in levels:
         if isinstance(level, str):
-            spellings[" ".join(level.split()).casefold()].append(level)
+            seen = _INVISIBLE.sub("", unicodedata.normalize("NFKC", level))
+            spellings[" ".join(seen.split()).casefold()].append(level)
     twins = [level for same in spellings.values() if len(same) > 1 for level in same]
     if twins:
         warn(
-            f"{name!r} has levels that differ only by case or padding: {listing(twins)}. They "
-            "are kept apart. To merge them, use .str.strip().str.lower() on the column."
+            f"{name!r} has levels that differ only by case, padding or encoding: "
+            f"{listing(twins)}. They are kept apart. To merge them, use "
+            '.str.normalize("NFKC").str.strip().str.lower() on the column.'
         )
 
 

@@ -152,9 +152,16 @@ def test_numbers_as_text_may_be_declared_a_factor():
     assert "C(w)[T.2]" in fit(DATA.astype({"w": str}), "Surv(t, e) ~ C(w)").params_
 
 
-def test_levels_that_differ_by_case_or_padding_get_a_warning():
-    with pytest.warns(sf.SurvfitWarning, match="only by case or padding.*'A '"):
-        fit(DATA.assign(g=DATA.g.replace("b", "A ")))
+@pytest.mark.parametrize("twin", ["KÖLN", "Köln ", "Ko\u0308ln", "Köln\u200b"])
+def test_levels_that_look_alike_get_a_warning(twin):
+    with pytest.warns(sf.SurvfitWarning, match="'g' has levels that differ only by case"):
+        fit(DATA.assign(g=DATA.g.replace({"a": "Köln", "b": twin})))
+
+
+@pytest.mark.parametrize("kind", [float, repr])
+def test_numbers_beside_blanks_keep_every_digit(kind):
+    response = sf.Surv([*DATA.t, 1.0], [*map(kind, DATA.t), " "], type="interval2")
+    assert response.upper.tolist() == [*DATA.t, np.inf]
 
 
 @pytest.mark.parametrize("backend", [None, "numpy_nullable", "pyarrow"])
