@@ -81,7 +81,8 @@ def separated(names: list[str], drift: Array) -> NoMaximumError:
     return NoMaximumError(
         f"{_START}: it keeps rising as the coefficients of {listing(slopes)} run to infinity. "
         "These columns separate the failures from censored units, as when all failures are at one "
-        "extreme stress. Leave them out, add failures elsewhere, or set penalty=."
+        "extreme stress, or a level is all left-censored. Leave them out, add data, or set "
+        "penalty=."
     )
 
 

@@ -92,6 +92,15 @@ def test_one_percent_failures(cls):
     assert model.predict_survival(x[:, None], stop)["estimate"].mean() == pytest.approx(0.99, 1e-3)
 
 
+def test_a_generalized_gamma_with_one_percent_failures():
+    life = np.random.default_rng(1).weibull(3, 5000)
+    stop = np.quantile(life, 0.01)
+    response = sf.Surv(np.minimum(life, stop), life <= stop)
+    model = sf.GeneralizedGammaAFT().fit(None, response)
+    assert_stationary(model)
+    assert model.loglik_ > sf.WeibullAFT().fit(None, response).loglik_
+
+
 @pytest.mark.parametrize("cls", TWO_PARAMETERS)
 def test_a_few_failures_among_many_counted_survivors(cls):
     time, count = [880.0, 930, 960, 975, 990, 1000], [1, 1, 1, 1, 1, 400_000]
