@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit.censoring.columns import as_numbers, as_series, is_missing, name_of
+from survfit.censoring.columns import as_numbers, as_series, is_missing, labels_of, name_of
 from survfit.censoring.life_tests import LifeTest
 from survfit.censoring.sample import Sample
 from survfit.censoring.scheme import Scheme
@@ -98,7 +98,9 @@ class JointProgressive(LifeTest):
         last, stated = order[-1], removed[order[-1]]
         if np.isnan(stated):
             removed[last] = 0
-        removed = self.add_whole("removed", pd.Series(removed, name=name), 0)
+        labels = labels_of(source) if by_row else None
+        column = pd.Series(removed, self.labels if labels is None else labels, name=name)
+        removed = self.add_whole("removed", column, 0)
         gone = k - 1 + removed[order[:-1]].sum()
         if gone >= n:
             raise DataError(
