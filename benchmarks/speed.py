@@ -177,15 +177,12 @@ def scaling() -> pd.DataFrame:
         fit()
         designs = tracemalloc.get_traced_memory()[1] / (8 * rows * (case.width + 1))
         tracemalloc.stop()
-        lines.append(
-            {
-                "Rows": f"{rows:,}",
-                "Time": shown(seconds),
-                "Growth (target: 12 at most)": f"{seconds / first:.1f}: {verdict(seconds <= 12 * first)}",
-                "Peak memory, in design matrices (target: under 3)": f"{designs:.1f}: {verdict(designs < 3)}",
-            }
-        )
-    return pd.DataFrame(lines)
+        growth = f"{seconds / first:.1f}; 12 at most: {verdict(seconds <= 12 * first)}"
+        memory = f"{designs:.1f}; under 3: {verdict(designs < 3)}"
+        lines.append([f"{rows:,}", shown(seconds), growth, memory])
+    return pd.DataFrame(
+        lines, columns=["Rows", "Time", "Growth", "Peak memory, in design matrices"]
+    )
 
 
 def intervals() -> pd.DataFrame:

@@ -117,7 +117,7 @@ def _numbers(value: Any, code: str, table: Table) -> Array:
 
 def _finite(numbers: Array, code: str, table: Table) -> Array:
     if not np.isfinite(numbers).all():
-        bad = ~np.isfinite(numbers).all(axis=0)
+        bad = (~np.isfinite(numbers)).sum(axis=0) > 0
         raise DataError(
             f"{code!r} is infinite or undefined (inf or NaN) in {rows_at(bad, table.index)}. "
             "Look for a log or root of a value that isn't positive, or a division by 0."

@@ -115,8 +115,8 @@ def maximize(
         size, share = ascent.measure(theta, step)
         gain, share = dot(step, sums.gradient), share * damping
         if not (remaining and gain.min() >= tolerance and share.min() > 1e-10):
-            converged = (gain < tolerance) & definite & ((size < 1e-6) | (size < 0.05 * before))
-            converged &= damping > 0
+            small = (size < 1e-6) | (size < np.minimum(0.05 * before, 1e-3))
+            converged = (gain < tolerance) & definite & small & (damping > 0)
             plateau = (gain < 1e-3 * tolerance) & (size > 0.5 * before) & (before > 0)
             going = ~(converged | plateau) & (damping > 1e-10) & np.isfinite(size) & (remaining > 0)
             state = theta, step, gain, converged, *sums

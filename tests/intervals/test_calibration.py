@@ -1,0 +1,98 @@
+"""Tail error rates by simulation: a quick version of benchmarks/calibration.py."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import survfit as sf
+from benchmarks import tail_errors
+from survfit.intervals import quantities
+from survfit.intervals.adjusted import adjusted_root, needs_tangent
+from survfit.intervals.constrained import Profile
+from survfit.intervals.empirical import empirical_root
+from survfit.intervals.profile import signed_root
+from survfit.intervals.score import corrected_score
+from survfit.likelihood import fit_batch
+from tests.intervals.examples import FLUID, REFERENCE, example
+
+Z = 1.959964
+
+
+def tail_rates(model, statistic, targets, size):
+    """Simulate under a fit; return how often each interval lies above, and below, the truth."""
+    fit, rates = model._fitted.fit, []
+    with np.errstate(all="ignore"):
+        batch = fit.plan.simulate(fit.likelihood.laws(fit.theta), size, np.random.default_rng(7))
+        likelihood = fit.likelihood.on(batch)
+        found = fit_batch(likelihood, fit.theta)
+        kept = np.flatnonzero(found.converged)
+        likelihood, theta = likelihood.samples(kept), found.theta[kept]
+        sums = likelihood.evaluate(theta)
+        for target in targets:
+            target = target.take(np.zeros(len(kept), dtype=int))
+            profile = Profile.about(likelihood, target, theta, sums.value, sums.hessian)
+            held = profile.reach(target.value(fit.theta))
+            values = np.where(np.abs(held.root) < 0.02, 0, statistic(profile, held))
+            rates.append([np.mean(values < -Z), np.mean(values > Z)])
+    return 100 * np.array(rates)
+
+
+@pytest.mark.parametrize(
+    ("name", "estimator"),
+    [
+        ("fluid_type2", sf.WeibullAFT),
+        ("fluid_type2", sf.GammaAFT),
+        ("fluid_time", sf.LogNormalAFT),
+        ("fluid_random", sf.WeibullAFT),
+        ("capacitor", sf.BirnbaumSaunders),
+        ("motorette", sf.WeibullAFT),
+    ],
+)
+def test_the_default_holds_both_tails(name, estimator):
+    model = example(name, estimator)
+    fitted = model._fitted
+    statistic = {
+        "adjusted": partial(adjusted_root, tangent=needs_tangent(fitted.fit.likelihood)),
+        "empirical": empirical_root,
+    }[model.confint().attrs["method"]]
+    table = fitted.grid({"celsius": 150, "volts": 200}, {}, None).table
+    b10 = quantities.quantile(model.family, *fitted.loading(table), np.array([0.1]), None)
+    targets = [model._target([each], False) for each in model.params_.index[-2:]]
+    # 0.9 is 3.6 standard errors.
+    assert_allclose(tail_rates(model, statistic, [*targets, b10], 4000), 2.5, atol=0.9)
+
+
+@pytest.mark.parametrize("kind", ["failure", "time"])
+@pytest.mark.parametrize("symbol", ["LI", "DI", "BI"])
+def test_published_tail_rates(kind, symbol):
+    times = np.r_[FLUID, 80.0]
+    model = sf.WeibullAFT().fit(None, sf.TypeII(times[:10], 20))
+    if kind == "time":  # a limit at the true median
+        limit = model.predict()[0]
+        timed = sf.WeibullAFT().fit(
+            None, sf.Surv(np.minimum(times, limit), times < limit, limit=limit)
+        )
+        fit = replace(timed._fitted.fit, theta=model._fitted.fit.theta)
+        timed._fitted = replace(timed._fitted, estimate=replace(timed._fitted.estimate, fit=fit))
+        model = timed
+    score = partial(corrected_score, model._fitted.fit.plan, Z)
+    statistic = {"LI": signed_root, "DI": adjusted_root, "BI": score}[symbol]
+    size = 400 if symbol == "BI" else 4000
+    rows = [row for row in REFERENCE["tail_rates"] if row[0] == kind and row[2] == symbol]
+    targets = [model._target([{"b": "sigma", "u": "Intercept"}[row[1]]], False) for row in rows]
+    found, printed = (
+        tail_rates(model, statistic, targets, size),
+        np.array([row[3:] for row in rows]),
+    )
+    share = np.maximum(found, printed) / 100
+    assert (np.abs(found - printed) < 350 * np.sqrt(share * (1 / 2000 + 1 / size))).all()
+
+
+def test_the_public_default_misses_far_less_than_wald():
+    design = tail_errors.Design("Weibull", "Type-II", 10, 4)
+    misses, fitted = tail_errors.count_misses(design, 80, [1])
+    wald, default = misses.sum(axis=2).mean(axis=1) / fitted
+    assert default < 0.1 < 0.15 < wald
