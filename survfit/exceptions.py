@@ -4,8 +4,12 @@ import os
 import sys
 import traceback
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class DataError(ValueError):
@@ -47,8 +51,23 @@ class SurvfitWarning(UserWarning):
     """
 
 
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect the messages of `warn` instead of issuing them. Other threads are not affected."""
+    messages: list[str] = []
+    token = _HELD.set(messages)
+    try:
+        yield messages
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a `SurvfitWarning` that points at the user's call into the package."""
+    held = _HELD.get()
+    if held is not None:
+        held.append(message)
+        return
     frames = (frame for frame, _ in traceback.walk_stack(sys._getframe()))
     inside = [i for i, frame in enumerate(frames) if frame.f_code.co_filename.startswith(_PACKAGE)]
     warnings.warn(message, SurvfitWarning, stacklevel=inside[-1] + 2)

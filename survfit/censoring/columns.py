@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survfit.exceptions import DataError, warn
+from survfit.utils.lazy import refuse_dask
 from survfit.utils.options import choose, listing
 from survfit.utils.types import Array
 
@@ -35,6 +36,7 @@ def as_series(values: Any, name: str) -> pd.Series:
     """Return one column of any common kind as a Series, without changing it."""
     if isinstance(values, pd.Series):
         return values
+    refuse_dask(values)
     if isinstance(values, str):
         raise DataError(
             f"{name} must be a column of values, not the text {values!r}. In a formula, write "

@@ -152,6 +152,28 @@ def columns_of(right: RightSide, table: Table, context: Mapping[str, Any]) -> di
     return columns
 
 
+def open_levels(value: Any, code: str, table: Table) -> pd.Series | None:
+    """Return a factor's value as a column, if its levels have to be found from the data."""
+    if isinstance(value, Categorical):
+        return _column(value.data, code, table) if value.levels is None else None
+    column = _column(value, code, table) if np.ndim(value) < 2 else None
+    return column if column is not None and is_factor(column) else None
+
+
+def learn_factor(value: Any, code: str, table: Table) -> tuple[Array, list[Any] | None]:
+    """Return a factor's numbers and None, or each row's level number and the levels."""
+    declared, column = isinstance(value, Categorical), open_levels(value, code, table)
+    if column is not None:
+        codes, found = find_levels(column, code, declared=declared)
+        if (codes < 0).any():
+            raise DataError(f"{code!r} has no level in {rows_at(codes < 0, table.index)}.")
+        return codes, [plain_level(level) for level in found]
+    if declared:
+        levels = [plain_level(level) for level in value.levels]
+        return code_levels(_column(value.data, code, table), levels, code), levels
+    return _numbers(value, code, table), None
+
+
 def learn_design(
     right: RightSide, table: Table, columns: list[Hashable], context: Mapping[str, Any]
 ) -> tuple[Design, Built]:
@@ -165,23 +187,9 @@ def learn_design(
             values[code] = _finite(plain[None], code, table)
             continue
         value, learnt = expression(code).evaluate(table, columns, context)
-        declared, levels = isinstance(value, Categorical), None
-        if declared:
-            value, contrasts[code], levels = value
-        if np.ndim(value) < 2:
-            value = _column(value, code, table)
-        if levels is not None:
-            levels = [plain_level(level) for level in levels]
-            values[code] = code_levels(value, levels, code)
-        elif declared or (isinstance(value, pd.Series) and is_factor(value)):
-            values[code], found = find_levels(value, code, declared=declared)
-            levels = [plain_level(level) for level in found]
-            if (values[code] < 0).any():
-                raise DataError(
-                    f"{code!r} has no level in {rows_at(values[code] < 0, table.index)}."
-                )
-        else:
-            values[code] = _numbers(value, code, table)
+        if isinstance(value, Categorical):
+            contrasts[code] = value.contrast
+        values[code], levels = learn_factor(value, code, table)
         width = len(values[code]) if levels is None else len(levels)
         factors[code] = {"levels": levels, "width": width, "learnt": learnt}
     design = make_design(right, factors, contrasts, columns, len(table))

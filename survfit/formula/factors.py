@@ -33,13 +33,20 @@ def is_factor(column: pd.Series) -> bool:
     return kind == "b" or (kind in "OUS" and (column.dtype == "category" or is_text(column)))
 
 
-def refuse_numbers_as_text(column: pd.Series, name: str, distinct: Any = None) -> None:
-    """Refuse a text column in which half of the rows or of the distinct values are numbers."""
+def refuse_numbers_as_text(
+    column: pd.Series, name: str, distinct: Any = None, counts: Array | None = None
+) -> None:
+    """Refuse a text column in which half of the rows or of the distinct values are numbers.
+
+    `counts` gives the rows that each entry stands for, if not one.
+    """
     values = list((column.dropna().unique() if distinct is None else distinct)[:1000])
     numbers = [
         v for v in values if not isinstance(v, bool | np.bool_) and _NUMBER.fullmatch(str(v))
     ]
-    if numbers and (2 * len(numbers) >= len(values) or column.isin(numbers).mean() >= 0.5):
+    if numbers and (
+        2 * len(numbers) >= len(values) or np.average(column.isin(numbers), weights=counts) >= 0.5
+    ):
         odd = [v for v in values if pd.isna(pd.to_numeric(str(v).strip(), errors="coerce"))]
         shown = column.isin(odd or numbers).to_numpy(dtype=bool)
         raise DataError(

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from survfit.censoring.columns import as_series, number_rows, warn_if_reordered
 from survfit.exceptions import DataError
+from survfit.utils.lazy import refuse_dask
 from survfit.utils.options import listing, nearest
 from survfit.utils.types import Array
 
@@ -52,6 +53,7 @@ class Table:
         self._places: Array | None = None
         self._index: pd.Index | None = None
         self.names: list[Hashable] = []
+        refuse_dask(data)
         if isinstance(data, pd.Series) and names and data.index.isin(names).all() and _worded(data):
             data = pd.DataFrame([data]).infer_objects()  # one row, as from frame.iloc[0]
         elif isinstance(data, pd.Series) and data.name is not None:

@@ -5,16 +5,21 @@ within its bounds, so that the spread can vanish (Silvapulle and Burridge, 1986)
 beside a fit, so it is run only to explain one that failed or looks doubtful.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import linalg, optimize
 
-from survfit.likelihood.basis import design_triangle
+from survfit.likelihood.basis import design_triangle, triangle
 from survfit.likelihood.sums import Likelihood
 from survfit.utils.types import Array
 
 # Rows that join the linear program in one round.
 _BATCH = 200
 _SLACK = 1e-9
+#: For some rows: the columns that a direction must leave at 0, and those that it must not lower.
+Constraints = Callable[[Likelihood], tuple[Array, Array]]
 
 
 def _bounds(likelihood: Likelihood) -> tuple[Array, Array, Array]:
@@ -31,20 +36,58 @@ def _bounds(likelihood: Likelihood) -> tuple[Array, Array, Array]:
     return split.x, lower - offset, upper - offset
 
 
-def _free_directions(fixed: Array) -> Array:
-    """Return a basis of the directions that change none of the columns of `fixed`."""
-    if not fixed.shape[1]:
-        return np.eye(len(fixed))
-    return linalg.null_space(design_triangle(fixed), rcond=1e-10)
+def _separating(likelihood: Likelihood) -> tuple[Array, Array]:
+    """Return the columns that a separating direction must leave at 0, and must not lower."""
+    x, lower, upper = _bounds(likelihood)
+    sign = np.isfinite(lower).astype(float) - np.isfinite(upper)
+    return x[:, np.isfinite(lower) & np.isfinite(upper)], x[:, sign != 0] * sign[sign != 0]
 
 
-def _sparse_direction(rows: Array, total: Array, costs: Array) -> Array | None:
-    """Minimise |costs @ d|_1 with rows @ d >= 0 and total @ d = 1, adding rows as they bind."""
+def _matching(likelihood: Likelihood, size: float) -> tuple[Array, Array]:
+    """Return the same for a direction (b, 1), times any positive number, that fits exactly."""
+    x, lower, upper = _bounds(likelihood)
+    exact = lower == upper
+    below, above = np.isfinite(lower) & ~exact, np.isfinite(upper) & ~exact
+    low, high = np.vstack([x, -lower / size]), np.vstack([x, -upper / size])
+    return low[:, exact], np.hstack([low[:, below], -high[:, above]])
+
+
+def _largest_bound(likelihood: Likelihood) -> float:
+    _, lower, upper = _bounds(likelihood)
+    ends = np.abs(np.where(np.isfinite(upper), upper, lower))
+    return float(ends[np.isfinite(ends)].max(initial=0.0))
+
+
+def _free_directions(likelihood: Likelihood, constraints: Constraints) -> tuple[Array, Array]:
+    """Return a basis of the directions that change no fixed column, and the others' mean in it."""
+
+    def reduce(part: Likelihood) -> tuple[Array, Array, int]:
+        fixed, rising = constraints(part)
+        r = design_triangle(fixed) if fixed.shape[1] else np.zeros((len(fixed),) * 2)
+        return r, rising.sum(axis=1), rising.shape[1]
+
+    triangles, totals, counts = zip(*likelihood.each(reduce), strict=True)
+    free = linalg.null_space(triangle(np.vstack(triangles)), rcond=1e-10)
+    return free, sum(totals) / max(1, sum(counts)) @ free
+
+
+def _broken(part: Likelihood, constraints: Constraints, direction: Array, slack: float) -> Array:
+    """Return, as rows, the columns that a direction lowers most."""
+    rising = constraints(part)[1]
+    margins = direction @ rising
+    broken = np.flatnonzero(margins < -slack)
+    return rising[:, broken[np.argsort(margins[broken])[:_BATCH]]].T
+
+
+def _sparse_direction(
+    likelihood: Likelihood, constraints: Constraints, free: Array, total: Array, costs: Array
+) -> Array | None:
+    """Minimise |costs @ d|_1 with total @ d = 1 and no column lowered, adding those that bind."""
     k, eye = len(total), np.eye(len(costs))
-    used = np.arange(min(len(rows), _BATCH))
+    rows = np.empty((0, k))
     while True:
         limits = np.block(
-            [[-rows[used], np.zeros((len(used), len(costs)))], [costs, -eye], [-costs, -eye]]
+            [[-rows, np.zeros((len(rows), len(costs)))], [costs, -eye], [-costs, -eye]]
         )
         found = optimize.linprog(
             np.r_[np.zeros(k), np.ones(len(costs))],
@@ -57,12 +100,14 @@ def _sparse_direction(rows: Array, total: Array, costs: Array) -> Array | None:
         )
         if not found.success:
             return None
-        margins = rows @ found.x[:k]
-        margins[used] = 0
-        broken = np.flatnonzero(margins < -_SLACK)
+        direction = free @ found.x[:k]
+        # Beyond what the solver itself let pass, so that no row is added twice.
+        slack = _SLACK - 2 * (rows @ found.x[:k]).min(initial=0.0)
+        task = partial(_broken, constraints=constraints, direction=direction, slack=slack)
+        broken = np.vstack(likelihood.each(task))
         if not len(broken):
-            return found.x[:k]
-        used = np.r_[used, broken[np.argsort(margins[broken])[:_BATCH]]]
+            return direction
+        rows = np.vstack([rows, broken[np.argsort(broken @ direction)[:_BATCH]] @ free])
 
 
 def separating_direction(likelihood: Likelihood, costs: Array) -> Array | None:
@@ -70,27 +115,18 @@ def separating_direction(likelihood: Likelihood, costs: Array) -> Array | None:
 
     It is chosen to leave as many entries of ``costs @ change`` at 0 as it can.
     """
-    x, lower, upper = _bounds(likelihood)
-    sign = np.isfinite(lower).astype(float) - np.isfinite(upper)
-    free = _free_directions(x[:, np.isfinite(lower) & np.isfinite(upper)]) if len(x) else x
-    if not free.size or not sign.any():
+    if not len(likelihood.x):
         return None
-    rows = (x[:, sign != 0] * sign[sign != 0]).T @ free
-    found = _sparse_direction(rows, rows.mean(axis=0), costs @ free)
-    return None if found is None else free @ found
+    free, mean = _free_directions(likelihood, _separating)
+    if not mean.any():
+        return None
+    return _sparse_direction(likelihood, _separating, free, mean, costs @ free)
 
 
 def fits_exactly(likelihood: Likelihood) -> bool:
     """Whether some coefficients put every unit at its failure time, or within its bounds."""
-    x, lower, upper = _bounds(likelihood)
-    ends = np.abs(np.where(np.isfinite(upper), upper, lower))
-    size = ends[np.isfinite(ends)].max(initial=0.0) or 1.0
-    exact = lower == upper
-    below, above = np.isfinite(lower) & ~exact, np.isfinite(upper) & ~exact
-    # A direction is (b, 1), times any positive number.
-    low, high = np.vstack([x, -lower / size]), np.vstack([x, -upper / size])
-    free = _free_directions(low[:, exact])
+    constraints = partial(_matching, size=max(likelihood.each(_largest_bound)) or 1.0)
+    free, _ = _free_directions(likelihood, constraints)
     if not np.abs(free[-1]).max(initial=0.0) > _SLACK:
         return False
-    rows = np.hstack([low[:, below], -high[:, above]]).T @ free
-    return _sparse_direction(rows, free[-1], free[:0]) is not None
+    return _sparse_direction(likelihood, constraints, free, free[-1], free[:0]) is not None

@@ -1,6 +1,6 @@
 """The log-likelihood of weighted rows with its derivatives, for one sample or for a batch."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -192,6 +192,10 @@ class Likelihood:
         hessian[:, :p, p] = hessian[:, p, :p] = mixed @ x.T * inverse
         hessian[:, p, p] = dot(z, mixed)
         return Sums(value.sum(axis=1) - failures * s, gradient, hessian)
+
+    def each(self, task: Callable[["Likelihood"], Any]) -> list[Any]:
+        """Return a task's result for each part in which the rows are held; here there is one."""
+        return [task(self)]
 
     def chunks(self) -> Iterator[Self]:
         """Yield the likelihoods of successive runs of rows."""

@@ -11,6 +11,7 @@ from survfit.estimators.birnbaum_saunders import BirnbaumSaunders
 from survfit.estimators.exponential import TwoParameterExponential
 from survfit.exceptions import DataError, NoMaximumError, warn
 from survfit.utils.keywords import checked_keywords
+from survfit.utils.lazy import refuse_dask
 from survfit.utils.options import choose
 from survfit.workflow.attempt import attempt
 
@@ -89,6 +90,7 @@ def compare(
     array([-17.7])
     """
     choose("criterion", criterion, ("aic", "bic"))
+    refuse_dask(data)
     asked = _DEFAULT if families is None else [families] if isinstance(families, str) else families
     names = list(dict.fromkeys(choose("Each family", name, _ESTIMATORS) for name in asked))
     if not names:
