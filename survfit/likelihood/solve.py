@@ -1,6 +1,6 @@
 """Fit one sample: standardise its designs, climb, and check that the top is a maximum."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -137,21 +137,37 @@ def fit_sample(
         likelihood = replace(likelihood, penalty=root.T @ root)
 
     found = find_maximum(likelihood, sum(tally.values()) - tally.get("right-censored", 0))
-    vanished = bool(collapsed(likelihood, found.theta)[0])
-    failed = vanished or not found.converged[0]
-    if failed or doubtful(likelihood, found):
-        if not penalty:
-            check_levels(level_events(designs[0], built[0].codes, sample.events))
-        check_data(likelihood, coordinates)
-    if failed:
-        if designs[1:]:
-            check_spread_levels(level_events(designs[1], built[1].codes, sample.events))
-        if not vanished:
-            check_shape(likelihood, found)
-        raise no_maximum(likelihood, coordinates, found, vanished)
+    check_maximum(
+        likelihood,
+        coordinates,
+        found,
+        bool(collapsed(likelihood, found.theta)[0]),
+        lambda i: level_events(designs[i], built[i].codes, sample.events),
+    )
     return Fit(
         likelihood, coordinates, found.theta[0], float(found.value[0]), found.hessian[0], tests
     )
+
+
+def check_maximum(
+    likelihood: Likelihood,
+    coordinates: Coordinates,
+    found: Maximum,
+    vanished: bool,
+    levels: Callable[[int], dict[str, dict]],
+) -> None:
+    """Refuse an ascent that reached no maximum. `levels(i)` is `level_events` of design i."""
+    failed = vanished or not found.converged[0]
+    if failed or doubtful(likelihood, found):
+        if likelihood.penalty is None:
+            check_levels(levels(0))
+        check_data(likelihood, coordinates)
+    if failed:
+        if likelihood.z is not None:
+            check_spread_levels(levels(1))
+        if not vanished:
+            check_shape(likelihood, found)
+        raise no_maximum(likelihood, coordinates, found, vanished)
 
 
 def no_maximum(
