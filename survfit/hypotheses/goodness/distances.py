@@ -12,8 +12,11 @@ def _previous(values: Array, first: float) -> Array:
     return np.concatenate([np.full_like(values[..., :1], first), values[..., :-1]], axis=-1)
 
 
-def _steps(sample: Sample, hazard: Array) -> tuple[Array, Array, Array, Array]:
-    """Sort the rows, and return their hazards, units at risk, and the estimate around each."""
+def _steps(sample: Sample, hazard: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Sort the rows, and return their hazards and units at risk.
+
+    Then come the estimated survival before and after each, and the chance of being followed to it.
+    """
     counts = [sample.units, sample.events, sample.failed]
     if not (np.diff(hazard) > 0).all():
         hazard, time, *counts = np.broadcast_arrays(hazard, sample.time, *counts)
@@ -23,24 +26,35 @@ def _steps(sample: Sample, hazard: Array) -> tuple[Array, Array, Array, Array]:
     risk = np.cumsum(units[..., ::-1], axis=-1)[..., ::-1]
     after = np.cumprod(1 - events / np.maximum(risk, 1), axis=-1)
     before = _previous(after, 1.0) * (1 - (events - failed) / np.maximum(risk, 1))
-    return hazard, risk, before, after
+    followed = np.cumprod(1 - (units - events) / np.maximum(risk - events, 1), axis=-1)
+    return hazard, risk, before, after, _previous(followed, 1.0)
 
 
 @np.errstate(all="ignore")
-def product_limit_distance(statistic: str, sample: Sample, hazard: Array) -> Array:
+def product_limit_distance(
+    statistic: str, sample: Sample, hazard: Array, weighted: bool = False
+) -> Array:
     """Compare the product-limit estimate with a law whose cumulative hazards are `hazard`.
 
     The comparison runs as far as the estimate is known, and failures missed between two times are
     spread evenly in probability. For a complete sample these are the usual D, W^2 and A^2.
+
+    If `weighted`, the squared difference is multiplied by the squared chance of being followed so
+    far, and divided by the share of units that failed. Its null law then depends little on how
+    the censoring happened to fall, which a bootstrap needs if it is to hold its size.
     """
-    hazard, risk, before, after = _steps(sample, hazard)
+    hazard, risk, before, after, followed = _steps(sample, hazard)
+    weight = np.ones(1)
+    if weighted:
+        weight = followed**2 * risk[..., :1] / sample.events.sum(axis=-1, keepdims=True)
     start = _previous(hazard, 0.0)
     survival, earlier, held = np.exp(-hazard), np.exp(-start), _previous(after, 1.0)
     # Between two rows the difference is linear in the law's probability, from `left` to `right`.
     left, right = earlier - held, survival - before
     known, exhausted = (risk > 0) | (held == 0), after[..., -1] == 0
     if statistic == "ks":
-        return (known * np.maximum(np.abs(right), np.abs(survival - after))).max(axis=-1)
+        largest = np.maximum(np.abs(right), np.abs(survival - after))
+        return (known * np.sqrt(weight) * largest).max(axis=-1)
     width = earlier * -np.expm1(start - hazard)
     parts = width * (left**2 + left * right + right**2) / 3
     tail = survival[..., -1] ** 3 / 3
@@ -55,8 +69,8 @@ def product_limit_distance(statistic: str, sample: Sample, hazard: Array) -> Arr
         narrow = (held != before) & (width < 1e-4 * low * survival)
         parts = np.where(narrow, parts * 4 / ((low + high) * (earlier + survival)), whole)
         tail = -np.log(high[..., -1]) - survival[..., -1]
-    total = np.where(known, parts, 0.0).sum(axis=-1) + np.where(exhausted, tail, 0.0)
-    return risk[..., 0] * total
+    total = np.where(known, weight * parts, 0.0).sum(axis=-1)
+    return risk[..., 0] * (total + np.where(exhausted, weight[..., -1] * tail, 0.0))
 
 
 @np.errstate(all="ignore")

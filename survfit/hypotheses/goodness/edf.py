@@ -155,7 +155,8 @@ class EDFTest(GoodnessTest):
         if response.failure_censored or censoring_kind(sample) == "complete":
             plan = FailurePlan(sample)
             sample = plan.arrange(sample.time[plan.row[plan.seen]])
-        pivotal, notes = plan.kind == "failure", []
+        weighted = plan.kind != "failure"
+        pivotal, notes = not weighted, []
         null: Null
         if self.variant == "kang_lee":
             null = self._kang_lee(plan)
@@ -163,9 +164,9 @@ class EDFTest(GoodnessTest):
                 warn(_BIASED)
                 notes.append(_BIASED)
         elif self.family == SHIFTED:
-            null = ShiftedNull(statistic)
+            null = ShiftedNull(statistic, weighted)
         else:
-            null = RegularNull(FAMILIES[self.family], statistic)
+            null = RegularNull(FAMILIES[self.family], statistic, weighted)
             pivotal &= null.family.location_scale
         if sample.failed.sum() <= null.size:
             raise DataError(
@@ -231,7 +232,7 @@ class EDFTest(GoodnessTest):
             "Units": f"{sample.units.sum():,.0f} ({sample.failed.sum():,.0f} failure times seen)",
             "Estimates": ", ".join(f"{name} {number(each)}" for name, each in estimates.items()),
         }
-        name = STATISTICS[self.statistic or "ad"]
+        name = STATISTICS[self.statistic or "ad"] + ", weighted" * problem.null.weighted
         return HypothesisResult(
             title="EDF test of fit",
             statistic=value,

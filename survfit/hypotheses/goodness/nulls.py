@@ -19,6 +19,8 @@ class Null(ABC):
 
     size: int
     statistic: str
+    #: Whether to weight the distance, as time and random censoring need.
+    weighted: bool
 
     @abstractmethod
     def fit(self, sample: Sample, start: Array | None = None) -> Array:
@@ -33,7 +35,7 @@ class Null(ABC):
         """Return one vector of parameters in the family's usual terms."""
 
     def _distance(self, sample: Sample, hazard: Array) -> Array:
-        return product_limit_distance(self.statistic, sample, hazard)
+        return product_limit_distance(self.statistic, sample, hazard, self.weighted)
 
     @np.errstate(all="ignore")
     def measure(self, sample: Sample, start: Array | None = None) -> tuple[Array, Array]:
@@ -54,8 +56,9 @@ def _columns(theta: Array) -> list[Any]:
 class RegularNull(Null):
     """A family fitted by maximum likelihood."""
 
-    def __init__(self, family: Family, statistic: str) -> None:
-        self.family, self.statistic, self.size = family, statistic, family.size
+    def __init__(self, family: Family, statistic: str, weighted: bool) -> None:
+        self.family, self.size = family, family.size
+        self.statistic, self.weighted = statistic, weighted
 
     def fit(self, sample: Sample, start: Array | None = None) -> Array:
         found = fit_batch(one_sample(self.family, sample), start)
@@ -81,8 +84,8 @@ class ShiftedNull(Null):
 
     size = 2
 
-    def __init__(self, statistic: str) -> None:
-        self.statistic = statistic
+    def __init__(self, statistic: str, weighted: bool) -> None:
+        self.statistic, self.weighted = statistic, weighted
 
     def fit(self, sample: Sample, start: Array | None = None) -> Array:
         found = totals(sample)
@@ -100,7 +103,7 @@ class KangLeeNull(ShiftedNull):
     """The two-parameter exponential with Kang and Lee's estimators and statistics."""
 
     def __init__(self, statistic: str, plan: FailurePlan, estimator: str, location: Any) -> None:
-        super().__init__(statistic)
+        super().__init__(statistic, False)
         self.estimators, self.options = SpacingEstimators(plan), (estimator, location)
         self.ranks, self.size = plan.rank[plan.seen], 1 + isinstance(location, str)
 

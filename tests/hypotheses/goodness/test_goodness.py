@@ -165,8 +165,10 @@ def test_a_complete_sample_has_the_textbook_statistics():
             assert found.statistic == pytest.approx(expected.statistic)
 
 
-@pytest.mark.parametrize("name", RESPONSES)
-def test_distances_equal_the_integrals(name):
+@pytest.mark.parametrize(
+    ("name", "weighted"), [*((name, False) for name in RESPONSES), ("time", True), ("random", True)]
+)
+def test_distances_equal_the_integrals(name, weighted):
     sample, dist = RESPONSES[name].sample(), stats.weibull_min(1.3, scale=11)
     u, grid = dist.cdf(sample.time), (np.arange(400_000) + 0.5) / 400_000
     if name == "multiply":
@@ -178,13 +180,16 @@ def test_distances_equal_the_integrals(name):
             grid
         )
     gap = (estimate - grid) * ((grid <= u.max() + 3e-6) | (estimate == 1))
+    if weighted:
+        follow_up = stats.ecdf(stats.CensoredData.right_censored(u, sample.failed > 0))
+        gap *= follow_up.sf.evaluate(grid) / np.sqrt(sample.failed.mean())
     expected = {
         "ks": np.abs(gap).max(),
         "cvm": 30 * integrate.trapezoid(gap**2, grid),
         "ad": 30 * integrate.trapezoid(gap**2 / grid / (1 - grid), grid),
     }
     for statistic, value in expected.items():
-        found = product_limit_distance(statistic, sample, -dist.logsf(sample.time))
+        found = product_limit_distance(statistic, sample, -dist.logsf(sample.time), weighted)
         assert found == pytest.approx(value, rel=2e-4)
 
 
