@@ -129,12 +129,12 @@ class Family:
 
     def _log_closed(self, lower: Array, upper: Array, *shape: Any) -> Terms:
         lower, upper, _ = np.broadcast_arrays(lower, upper, sum(shape))
-        outer, inner = self.log_survivor(lower, *shape), self.log_survivor(upper, *shape)
+        outer, inner = self._at_ends(self.log_survivor, lower, upper, shape)
         terms, gap = self._log_difference(outer, inner), outer[0] - inner[0]
         early = inner[0] > -1e-3
         if early.any():  # the survivor function is too near 1 to tell the ends apart
             some = [pick(each, early) for each in shape]
-            outer, inner = self.log_cdf(upper[early], *some), self.log_cdf(lower[early], *some)
+            outer, inner = self._at_ends(self.log_cdf, upper[early], lower[early], some)
             gap[early] = outer[0] - inner[0]
             for term, value in zip(terms, self._log_difference(outer, inner), strict=True):
                 term[early] = value
@@ -146,6 +146,13 @@ class Family:
             for term, value in zip(terms, middle, strict=True):
                 term[narrow] = value
         return terms
+
+    @staticmethod
+    def _at_ends(
+        function: Callable[..., Terms], first: Array, second: Array, shape: Shape
+    ) -> tuple[Terms, Terms]:
+        both = function(np.array([first, second]), *shape)
+        return [term[0] for term in both], [term[1] for term in both]
 
     def _log_difference(self, outer: Terms, inner: Terms) -> Terms:
         """Return the terms of log(exp(outer) - exp(inner))."""

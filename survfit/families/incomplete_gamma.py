@@ -11,23 +11,27 @@ from survfit.families.normal import LOG_ROOT_2PI
 from survfit.utils.types import Array
 
 _TINY = 1e-280
+# Stirling's series in 1 / k^2, in the three columns that `stirling_error` returns.
+_STIRLING = np.vander(-np.arange(1, 12, 2), 3, increasing=True) * np.array(
+    [[1 / 12], [-1 / 360], [1 / 1260], [-1 / 1680], [1 / 1188], [-691 / 360360]]
+)
 
 
 def stirling_error(v: Any) -> tuple[Array, Array, Array]:
     """Return r = log Gamma(k) less Stirling's formula at k = 1/v, and k times its first two
     derivatives in log k. All three are regular at v = 0."""
-    k, v2 = 1 / v, v * v
-    series = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360])
-    odd = np.arange(1, 12, 2)
-    polyval = np.polynomial.polynomial.polyval
+    v = np.asarray(v, dtype=float)
+    k, large = 1 / v, v < 1 / 15
     first = k * (special.digamma(k) - np.log(k)) + 0.5
     second = first + k * k * special.zeta(2, k) - k - 0.5
     direct = special.gammaln(k) - (k - 0.5) * np.log(k) + k - LOG_ROOT_2PI
-    large = v < 1 / 15
+    if not large.any():
+        return direct, k * first, k * second
+    series = np.polynomial.polynomial.polyval(v * v, _STIRLING)
     return (
-        np.where(large, v * polyval(v2, series), direct),
-        np.where(large, polyval(v2, -odd * series), k * first),
-        np.where(large, polyval(v2, odd * odd * series), k * second),
+        np.where(large, v * series[0], direct),
+        np.where(large, series[1], k * first),
+        np.where(large, series[2], k * second),
     )
 
 
@@ -50,17 +54,18 @@ def _far_lower(k: Array, log_x: Array) -> Array:
 
 def log_gamma_tail(k: Any, log_x: Any, upper: Any) -> Array:
     """Return log P(G > x) where `upper` holds and log P(G <= x) elsewhere, for G of shape k."""
-    k, log_x, upper = np.broadcast_arrays(k, log_x, upper)
     x = np.exp(log_x)
     # Only the smaller tail is computed. The median is near k - 1/3, or 2^(-1/k) for small k.
-    high = x > np.where(k > 0.5, k - 1 / 3, 0.56 * 0.5 ** (1 / k))
-    small = np.empty(x.shape)
+    high = np.asarray(x > np.where(k > 0.5, k - 1 / 3, 0.56 * 0.5 ** (1 / np.asarray(k))))
+    low, small = ~high, np.empty(high.shape)
+    k, x = k + np.zeros(high.shape), x + np.zeros(high.shape)
     small[high] = special.gammaincc(k[high], x[high])
-    small[~high] = special.gammainc(k[~high], x[~high])
+    small[low] = special.gammainc(k[low], x[low])
     log_small = np.asarray(np.log(small))
     far = (small < _TINY) | (x < _TINY)
     if far.any():
-        for side, function in ((far & high, _far_upper), (far & ~high, _far_lower)):
+        log_x = np.broadcast_to(log_x, k.shape)
+        for side, function in ((far & high, _far_upper), (far & low, _far_lower)):
             if side.any():
                 log_small[side] = function(k[side], log_x[side])
         small[far] = np.exp(log_small[far])
@@ -94,7 +99,8 @@ def tail_terms(tail: Callable[[Any], Array], a: Any, step: Any, density: Terms, 
     The two pure shape derivatives are central differences of ``tail(a)``; the others follow from
     the density. `sign` is -1 for a survivor function and 1 for a cdf.
     """
-    value, above, below = tail(a), tail(a + step), tail(a - step)
+    sides = np.array([0.0, 1.0, -1.0]).reshape(3, *[1] * np.ndim(density[0]))
+    value, above, below = tail(a + sides * step)
     along_a = (above - below) / (2 * step)
     slope = sign * np.exp(density[0] - value)
     flat = slope == 0
