@@ -13,37 +13,73 @@ from survfit.estimators.aft import (
     WeibullAFT,
 )
 from survfit.estimators.birnbaum_saunders import BirnbaumSaunders
-from survfit.estimators.exponential import *  # noqa: F403
-from survfit.estimators.joint import *  # noqa: F403
+from survfit.estimators.exponential import TwoParameterExponential
+from survfit.estimators.joint import JointProgressive, JointWeibull
 from survfit.exceptions import DataError, NoMaximumError, SurvfitWarning
-from survfit.hypotheses.goodness import *  # noqa: F403
-from survfit.hypotheses.homogeneity import *  # noqa: F403
-from survfit.hypotheses.precedence import *  # noqa: F403
+from survfit.hypotheses.goodness import EDFTest, SpacingsTest
+from survfit.hypotheses.homogeneity import HomogeneityResult, HomogeneityTest
+from survfit.hypotheses.precedence import PrecedenceTest
 from survfit.hypotheses.results import HypothesisResult
-from survfit.planning import *  # noqa: F403
-from survfit.workflow import *  # noqa: F403
+from survfit.planning import (
+    compare_schemes,
+    demonstration_test,
+    optimal_joint_scheme,
+    optimal_scheme,
+    sample_size,
+    sampling_plan,
+    scheme_frontier,
+)
+from survfit.workflow import (
+    anova,
+    compare,
+    concordance_scorer,
+    fit_groups,
+    nonparametric,
+    plotting_positions,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BirnbaumSaunders",
     "DataError",
+    "EDFTest",
     "ExponentialAFT",
     "ExtremeValue",
     "GammaAFT",
     "GeneralizedGammaAFT",
+    "HomogeneityResult",
+    "HomogeneityTest",
     "HypothesisResult",
+    "JointProgressive",
+    "JointWeibull",
     "LogLogisticAFT",
     "LogNormalAFT",
     "MultiplyTypeII",
     "NoMaximumError",
     "NormalProgressive",
+    "PrecedenceTest",
     "Progressive",
     "Scheme",
+    "SpacingsTest",
     "Surv",
     "SurvfitWarning",
+    "TwoParameterExponential",
     "TypeII",
     "WeibullAFT",
+    "anova",
+    "compare",
+    "compare_schemes",
+    "concordance_scorer",
     "datasets",
+    "demonstration_test",
+    "fit_groups",
+    "nonparametric",
+    "optimal_joint_scheme",
+    "optimal_scheme",
     "plots",
+    "plotting_positions",
+    "sample_size",
+    "sampling_plan",
+    "scheme_frontier",
 ]
