@@ -1,13 +1,10 @@
 """Simulate both tail error rates of JointWeibull's 95% limits.
 
-Usage: python benchmarks/calibration_joint.py [samples a row]
-
 Samples in which a line has no failures can't be fitted, and are left out.
 """
 
-import sys
-
 import numpy as np
+import pandas as pd
 
 import survfit as sf
 from survfit.censoring.joint import draw_joint
@@ -21,11 +18,11 @@ CASES = {
 TARGETS = ("shape", "rate_1", "rate_2", "B10, line 1", "B10, line 2")
 
 
-def misses(removals, shape, rates, size):
+def misses(removals, shape, rates, size, seed):
     """Return the share of lower limits above the truth and of upper limits below it."""
     scheme = sf.Scheme(removals)
     truth = np.r_[shape, rates, (-np.log(0.9) / np.array(rates)) ** (1 / shape)]
-    y, lines = draw_joint(scheme, shape, np.log(rates), size, np.random.default_rng(0))
+    y, lines = draw_joint(scheme, shape, np.log(rates), size, np.random.default_rng(seed))
     found = {"auto": [], "wald": []}
     for time, line in zip(np.exp(y), lines, strict=True):
         if line.min() == line.max():
@@ -41,12 +38,12 @@ def misses(removals, shape, rates, size):
     return {method: 100 * np.mean(rows, axis=0).T for method, rows in found.items()}
 
 
-if __name__ == "__main__":
-    size = int(sys.argv[1]) if sys.argv[1:] else 5000
-    print("| Failures, units a line | Quantity | Default, % | Wald, % | Target, % |")
-    print("|---|---|---|---|---|")
+def run(samples: int, seed: int) -> pd.DataFrame:
+    """Return both error rates, in percent, for each case and quantity."""
+    lines = []
     for name, case in CASES.items():
-        found = misses(*case, size)
-        for i, target in enumerate(TARGETS):
-            cells = " | ".join("{:.1f}, {:.1f}".format(*each[i]) for each in found.values())
-            print(f"| {name} | {target} | {cells} | 1.7-3.3 each |", flush=True)
+        found = misses(*case, samples, seed)
+        for method in ("wald", "auto"):
+            cells = ["{:.1f} / {:.1f}".format(*rates) for rates in found[method]]
+            lines.append([name, "default" if method == "auto" else "Wald", *cells])
+    return pd.DataFrame(lines, columns=["Failures, units a line", "Method", *TARGETS])

@@ -1,0 +1,50 @@
+"""Simulate the error rates of the default intervals and the size and power of the default tests.
+
+    python benchmarks/calibration.py [intervals] [exponential] [joint] [homogeneity] [goodness]
+
+It prints the tables of docs/calibration.md. The intervals take over an hour of processor time,
+and each other part a few minutes.
+"""
+
+import argparse
+import importlib
+
+import pandas as pd
+import tail_errors
+from report import markdown
+
+# The default number of samples a row, and the seed.
+PARTS = {
+    "intervals": (5_000, 2026),
+    "exponential": (5_000, 0),
+    "joint": (5_000, 0),
+    "homogeneity": (10_000, 0),
+    "goodness": (10_000, 0),
+}
+
+
+def judged(table: pd.DataFrame) -> pd.DataFrame:
+    """Add to a table of tests whether each has its size, and power above it."""
+    if "size" in table:
+        met = table["size"].between(4.3, 5.7) & (table["power"] > table["size"])
+        table = table.assign(target=met.map({True: "met", False: "**missed**"}))
+    return table.rename(columns=lambda name: name[0].upper() + name[1:])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", default=list(PARTS))
+    parser.add_argument("--samples", type=int, help="samples a row, in place of the default")
+    parser.add_argument("--jobs", type=int, default=-1, help="processes for the intervals")
+    options = parser.parse_args()
+    for part in options.parts:
+        samples, seed = options.samples or PARTS[part][0], PARTS[part][1]
+        if part == "intervals":
+            table = tail_errors.run(samples, seed, options.jobs)
+        else:
+            table = importlib.import_module(f"sizes.{part}").run(samples, seed)
+        print(f"## {part}\n\n{markdown(judged(table))}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
