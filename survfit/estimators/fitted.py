@@ -14,6 +14,7 @@ from survfit.formula import Design, Table
 from survfit.formula.model_data import required_columns
 from survfit.intervals import Estimate
 from survfit.likelihood import Fit
+from survfit.likelihood.summed_fit import SummedFit
 from survfit.utils.types import Array
 
 
@@ -96,7 +97,8 @@ class Fitted:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         """Rebuild from `state()`."""
-        fit = Fit.from_state(state["estimate"]["fit"])
+        kept = state["estimate"]["fit"]
+        fit = (Fit if "sample" in kept else SummedFit).from_state(kept)
         estimate = Estimate(**{**state["estimate"], "fit": fit})
         designs = [Design(**each) for each in state["designs"]]
         return cls(**{**state, "estimate": estimate, "designs": designs})

@@ -14,6 +14,7 @@ from survfit.estimators.diagnosis import Diagnosis
 from survfit.estimators.fitted import Fitted
 from survfit.estimators.forecasting import Forecasting
 from survfit.estimators.grid import Grid
+from survfit.estimators.out_of_core import fit_dask, score_dask
 from survfit.estimators.predictions import Predictions
 from survfit.estimators.quantity import predict_quantity
 from survfit.estimators.regression_plots import RegressionPlots
@@ -27,7 +28,8 @@ from survfit.intervals.wald import standard_errors
 from survfit.likelihood.batch import refit_simulated, report_lost
 from survfit.likelihood.covariance import COV_TYPES, covariance
 from survfit.likelihood.model import CensoredModel, CensoredResults
-from survfit.likelihood.solve import fit_sample
+from survfit.likelihood.solve import check_designs, fit_sample
+from survfit.utils.lazy import is_dask
 from survfit.utils.limits import MAX_CELLS
 from survfit.utils.options import choose, positive, whole
 from survfit.utils.parallel import generator
@@ -108,7 +110,8 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         Parameters
         ----------
         X : frame, dict, array or None
-            The data. None means that there are no covariates.
+            The data. None means that there are no covariates. A Dask frame is read by partition,
+            and needs a formula with a left side.
         y : response, array or structured array, optional
             Needed unless the formula has a left side. A plain array is a complete sample.
         sample_weight : array or str, optional
@@ -133,6 +136,9 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         """
         cluster = self.cluster if cluster is None else cluster
         self._check_options(cluster)
+        if is_dask(X):
+            self._fitted = fit_dask(self.family, self._options(), X, y, sample_weight)
+            return self
         rows = select_rows(
             self.formula,
             X,
@@ -146,6 +152,9 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         )
         self._fitted = self._fit_rows(rows)
         return self
+
+    def _options(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def _check_options(self, cluster: Any) -> None:
         choose(f"The method of {type(self).__name__}", self.method, self._methods)
@@ -162,10 +171,7 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         sample, tests = rows.sample_for(self.family)
         learnt = rows.learn(self.context or {})
         designs, built = [each[0] for each in learnt], [each[1] for each in learnt]
-        if designs[1:] and (designs[1].offsets or not designs[1].names):
-            raise DataError("scale_formula needs at least one column, and takes no offset().")
-        if not designs[0].names and self.family.size == 1:
-            raise DataError("The formula leaves no parameter to estimate.")
+        check_designs(self.family, designs)
         self._check_data(sample, designs, tests)
         fit = fit_sample(self.family, sample, designs, built, tests, self.penalty)
         clusters = None if rows.cluster is None else pd.factorize(rows.cluster)[0]
@@ -175,7 +181,7 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         return Fitted(
             estimate,
             designs,
-            {name: value for name, value in vars(self).items() if not name.startswith("_")},
+            self._options(),
             response.kind,
             response.title,
             response.unit,
@@ -313,7 +319,7 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         >>> round(sf.WeibullAFT("hours ~ 1").fit(data).score(data), 3)
         -5.73
         """
-        return mean_loglik(self._fitted, X, y, sample_weight)
+        return (score_dask if is_dask(X) else mean_loglik)(self._fitted, X, y, sample_weight)
 
     def simulate(self, size: int | None = None, random_state: RandomState = None) -> Any:
         """Run the test again under the fitted model, with its own covariates and censoring.

@@ -10,6 +10,7 @@ from survfit.exceptions import DataError
 from survfit.formula import select_rows
 from survfit.likelihood import Likelihood
 from survfit.likelihood.solve import standardised
+from survfit.utils.types import Array
 
 
 def _splits_a_test(fitted: Likelihood, scored: Likelihood) -> bool:
@@ -21,6 +22,22 @@ def _splits_a_test(fitted: Likelihood, scored: Likelihood) -> bool:
         if not np.array_equal(np.sort(before), np.sort(now)):
             return True
     return False
+
+
+def check_event_coding(fitted: Fitted, coded_one_two: bool, name: str) -> None:
+    """Refuse events coded unlike the fit's: a fold of only 1s would be read as all failures."""
+    if fitted.coded_one_two != coded_one_two:
+        raise DataError(
+            f"{name!r} is coded 1/2 in just one of the fitted and the scored data, so a 1 would "
+            f"mean a survivor in one and a failure in the other. Write Surv(t, {name} == 2)."
+        )
+
+
+def total_loglik(likelihood: Likelihood, theta: Array) -> Array:
+    """Return the log-likelihood on the time scale, and the number of units."""
+    sample, total = likelihood.sample, likelihood.unpenalised(theta[None]).value[0]
+    total -= likelihood.family.log_time * (sample.failed @ sample.time)
+    return np.array([total, sample.units.sum()])
 
 
 @np.errstate(all="ignore")
@@ -38,13 +55,9 @@ def mean_loglik(fitted: Fitted, X: Any, y: Any, sample_weight: Any) -> float:
         designs=fitted.designs,
         names=fitted.columns,
     )
-    if y is None and fitted.coded_one_two != rows.response.coded_one_two:
-        # A fold that holds only 1s would be read as all failures.
-        name = rows.response.names["event"]
-        raise DataError(
-            f"{name!r} is coded 1/2 in just one of the fitted and the scored data, so a 1 would "
-            f"mean a survivor in one and a failure in the other. Write Surv(t, {name} == 2)."
-        )
+    if y is None:
+        response = rows.response
+        check_event_coding(fitted, response.coded_one_two, response.names.get("event", ""))
     sample, _ = rows.sample_for(family)
     built = [design.build(rows.table, fitted.context) for design in fitted.designs]
     likelihood = standardised(fitted.fit.coordinates, family, sample, built)
@@ -57,6 +70,5 @@ def mean_loglik(fitted: Fitted, X: Any, y: Any, sample_weight: Any) -> float:
             "cross-validation, hold out whole tests with GroupKFold, or write the data as Surv "
             "rows with count=."
         )
-    total = likelihood.unpenalised(fitted.estimate.theta[None]).value[0]
-    total -= family.log_time * (sample.failed @ sample.time)
-    return float(total / sample.units.sum())
+    total, units = total_loglik(likelihood, fitted.estimate.theta)
+    return float(total / units)

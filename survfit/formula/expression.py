@@ -21,7 +21,7 @@ _HANDLE_MISSING = {
     *("isnan", "isfinite", "nan_to_num", "fmin", "fmax"),
 }
 # A call to one of these sums up a column, as in x - x.mean(). New data get the fit's value.
-_SUMMARIES = {
+SUMMARIES = {
     *("mean", "median", "std", "var", "min", "max", "sum", "quantile", "percentile", "average"),
     *("nanmean", "nanmedian", "nanstd", "nanmin", "nanmax", "ptp"),
 }
@@ -77,7 +77,7 @@ class _SeparateCalls(ast.NodeTransformer):
         if isinstance(node.func, ast.Name):
             name = ast.Constant(node.func.id)
             node.func = ast.Call(ast.Name("__function__", ast.Load()), [name], [])
-        elif getattr(node.func, "attr", None) in _SUMMARIES:
+        elif getattr(node.func, "attr", None) in SUMMARIES:
             return ast.Call(ast.Name("__remember__", ast.Load()), [node], [])
         return node
 

@@ -28,18 +28,22 @@ def _computed_arguments(node: ast.AST) -> list[ast.AST]:
     return [each for each in arguments if bare_name(each) is None]
 
 
+def compared_columns(code: str, table: Table) -> list[Hashable]:
+    """Return the columns of a left side whose gaps would go unseen, as in ``status == "F"``."""
+    arguments = [a for a in _computed_arguments(expression(code).node) if not handles_missing(a)]
+    return [table.spelt(name) for each in arguments for name in names_in(each) if name in table]
+
+
 def read_response(
     code: str, table: Table, context: Mapping[str, Any]
 ) -> tuple[Response, dict[Hashable, bool]]:
     """Return the response and the columns it reads, each with whether gaps in it drop a row."""
     left = expression(code)
     columns = dict.fromkeys(left.columns(table, context), False)
-    for argument in _computed_arguments(left.node):
-        for name in names_in(argument):
-            if name in table and not handles_missing(argument):
-                columns[table.spelt(name)] = True
-                if is_text(table[name]):
-                    warn_of_near_twins(table[name].unique(), str(name))
+    for name in compared_columns(code, table):
+        columns[name] = True
+        if is_text(table[name]):
+            warn_of_near_twins(table[name].unique(), str(name))
     if isinstance(left.node, ast.BinOp) and isinstance(left.node.op, ast.Add):
         raise DataError(
             f"The left side {code!r} is a sum. For a time and an event, write Surv(time, event); "

@@ -142,7 +142,7 @@ def select_rows(
     if designs is None:
         taken = {*used, *(each for each in (sample_weight, cluster) if isinstance(each, str))}
         others = [name for name in table.names if name not in taken]
-        rights = [right_side(side, others) for side in (text, *_scale_side(scale_formula))]
+        rights = right_sides(text, scale_formula, others)
         reads = [columns_of(right, table, context) for right in rights]
     else:
         reads = [required_columns(design, table) for design in designs]
@@ -199,6 +199,11 @@ def required_columns(design: Design, table: Table) -> dict[Hashable, bool]:
     lenient = {name for each in expressions if each.handles_missing for name in each.names}
     lenient -= {name for each in expressions if not each.handles_missing for name in each.names}
     return {table.spelt(name): name not in lenient for name in design.columns}
+
+
+def right_sides(text: str, scale_formula: str | None, others: list[Hashable]) -> list[RightSide]:
+    """Parse the formula's right side and any scale formula. A dot stands for `others`."""
+    return [right_side(side, others) for side in (text, *_scale_side(scale_formula))]
 
 
 def _scale_side(scale_formula: str | None) -> list[str]:

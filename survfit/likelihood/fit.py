@@ -91,6 +91,11 @@ class Fit:
         return True
 
     @property
+    def n_location(self) -> int:
+        """The number of coefficients of the location."""
+        return len(self.likelihood.x)
+
+    @property
     def late_entry(self) -> bool:
         return self.sample.entry is not None
 

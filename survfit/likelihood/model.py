@@ -30,13 +30,13 @@ class CensoredModel(GenericLikelihoodModel):
 
     def __init__(self, fit: Fit, terms: dict[str, tuple[int, int]]) -> None:
         self.source, self.terms = fit, terms
-        names, p = fit.coordinates.names, len(fit.likelihood.x)
-        exog = np.linalg.solve(fit.coordinates.transform[:p, :p].T, fit.likelihood.x).T
-        endog = pd.Series(fit.family.to_time(fit.sample.time), name="time")
-        constant = names[0] == "Intercept"
-        super().__init__(
-            endog, pd.DataFrame(exog, columns=names[:p]) if p else None, hasconst=constant
-        )
+        names, p = fit.coordinates.names, fit.n_location
+        time = fit.family.to_time(fit.sample.time) if fit.in_memory else np.empty(0)
+        exog, constant = None, names[0] == "Intercept"
+        if p and fit.in_memory:
+            columns = np.linalg.solve(fit.coordinates.transform[:p, :p].T, fit.likelihood.x).T
+            exog = pd.DataFrame(columns, columns=names[:p])
+        super().__init__(pd.Series(time, name="time"), exog, hasconst=constant)
         self.data.xnames = list(names)
         self.k_extra, self.k_constant = len(names) - p, int(constant)
         self.df_model, self.df_resid = p - constant, fit.n_units - len(names)

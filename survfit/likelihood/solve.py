@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from survfit.censoring import Sample
-from survfit.exceptions import NoMaximumError
+from survfit.exceptions import DataError, NoMaximumError
 from survfit.families import Family
 from survfit.formula import Built, Design
 from survfit.likelihood.basis import standardise
@@ -33,6 +33,14 @@ def parameter_names(family: Family, designs: Sequence[Design]) -> list[str]:
         shape[:1] = [f"log_{shape[0]}:{name}" for name in designs[1].names]
     taken = {*shape, *(each.name for each in family.textbook if each.source)}
     return [*(f"Q({name!r})" if name in taken else name for name in designs[0].names), *shape]
+
+
+def check_designs(family: Family, designs: Sequence[Design]) -> None:
+    """Refuse designs that make no model of the family."""
+    if designs[1:] and (designs[1].offsets or not designs[1].names):
+        raise DataError("scale_formula needs at least one column, and takes no offset().")
+    if not designs[0].names and family.size == 1:
+        raise DataError("The formula leaves no parameter to estimate.")
 
 
 def make_coordinates(
