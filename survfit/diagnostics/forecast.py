@@ -66,7 +66,7 @@ class Fleet:
 
 
 def _has_one_sigma(fit: Fit) -> bool:
-    return fit.family.has_sigma and fit.likelihood.z is None
+    return fit.family.has_sigma and bool(fit.coordinates.logged.any())
 
 
 def _refitted(fit: Fit, request: Request, rng: np.random.Generator) -> tuple[Array, str]:
@@ -85,7 +85,7 @@ def _refitted(fit: Fit, request: Request, rng: np.random.Generator) -> tuple[Arr
 
 def _normal(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
     """Draw parameters from the estimate's large-sample law."""
-    fit, p = estimate.fit, len(estimate.fit.likelihood.x)
+    fit, p = estimate.fit, estimate.fit.n_location
     values, vectors = np.linalg.eigh(estimate.cov)
     error = rng.standard_normal((size, len(values))) @ (vectors * np.sqrt(np.abs(values))).T
     if _has_one_sigma(fit):  # the law is nearest to normal in b / sigma, even with few failures
@@ -97,6 +97,8 @@ def _why_not_refit(estimate: Estimate) -> str:
     fit = estimate.fit
     if estimate.cov_type in ("robust", "cluster"):
         return f'A simulation would ignore cov_type="{estimate.cov_type}".'
+    if not fit.in_memory:
+        return "Refits need all the rows in memory, and this fit is to a Dask frame."
     if fit.likelihood.penalty is not None:
         return "Refits would carry the bias of the penalty."
     try:

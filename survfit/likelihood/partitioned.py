@@ -15,10 +15,11 @@ from survfit.formula.partitions import Partitions
 from survfit.likelihood.basis import triangle, whitening
 from survfit.likelihood.batch import collapsed
 from survfit.likelihood.covariance import expected_information, outer_scores
+from survfit.likelihood.diagnosis import check_data
 from survfit.likelihood.existence import check_counts, check_levels
 from survfit.likelihood.fit import Coordinates, Fit
 from survfit.likelihood.linalg import inverse
-from survfit.likelihood.newton import Ascent
+from survfit.likelihood.newton import Ascent, Maximum
 from survfit.likelihood.outline import Outline, merge_outlines, outline
 from survfit.likelihood.solve import (
     check_maximum,
@@ -36,6 +37,8 @@ T = TypeVar("T")
 
 # Multiples of the least squares spread to start from. A far outlier needs a wide one.
 _WIDTHS = (1.0, 4.0, 30.0, 1000.0)
+# Passes of the ascent, after each run of which it is asked whether there can be a maximum.
+_STAGES = (12, 28, 60, 100)
 
 
 def _on_sample(
@@ -176,6 +179,25 @@ def _start(likelihood: PartitionedLikelihood, whole: Outline) -> Array:
     return trials[[np.argmax(np.where(np.isfinite(values), values, -np.inf))]]
 
 
+def _vanished(likelihood: PartitionedLikelihood, theta: Array) -> bool:
+    if likelihood.z is None:
+        return bool(collapsed(likelihood, theta)[0])
+    return any(likelihood.each(lambda part: collapsed(part, theta)[0]))
+
+
+def _climb(likelihood: PartitionedLikelihood, whole: Outline) -> tuple[Maximum, bool]:
+    """Return where the ascent ends and whether the spread vanished; stop a hopeless one early."""
+    theta, tolerance = _start(likelihood, whole), 1e-9 * min(1.0, sum(whole.events))
+    for most in _STAGES:
+        found = climb(likelihood, theta, tolerance, most)
+        theta, vanished = found.theta, _vanished(likelihood, found.theta)
+        if found.converged[0] or vanished:
+            break
+        if most == _STAGES[0]:
+            check_data(likelihood, likelihood.coordinates)
+    return found, vanished
+
+
 def _fully_coded(design: Design) -> bool:
     """Whether each level can move by itself, which a contrast of the user's may not allow."""
     codings = [coding for block in design.blocks for _, coding in block if coding is not None]
@@ -210,15 +232,11 @@ def fit_partitions(
     coordinates = likelihood.coordinates
     if not penalty and _fully_coded(designs[0]):  # the ascent would take dozens of passes to fail
         check_levels(whole.levels[0])
-    found = climb(likelihood, _start(likelihood, whole), 1e-9 * min(1.0, sum(whole.events)))
-    vanished = bool(collapsed(likelihood, found.theta)[0])
-    if designs[1:] and not vanished:  # the stand-in has only the mean spread
-        vanished = any(likelihood.each(lambda part: collapsed(part, found.theta)[0]))
+    found, vanished = _climb(likelihood, whole)
     check_maximum(likelihood, coordinates, found, vanished, whole.levels.__getitem__)
 
     theta, value, hessian = found.theta[0], float(found.value[0]), found.hessian[0]
     taken = 0.0 if likelihood.penalty is None else theta @ likelihood.penalty @ theta / 2
-    tally = likelihood.sample.pruned().tally()  # in the usual order
     state = {
         "family": family.name,
         "coordinates": dict(vars(coordinates)),
@@ -226,7 +244,7 @@ def fit_partitions(
         "value": value,
         "hessian": hessian,
         "loglik": float(value + taken - family.log_time * whole.total),
-        "tally": tally,
+        "tally": likelihood.sample.pruned().tally(),  # in the usual order
         "censoring": whole.censoring,
         "late_entry": whole.late_entry,
         "n_location": len(designs[0].names),

@@ -20,7 +20,7 @@ from survfit.likelihood.existence import (
     level_events,
 )
 from survfit.likelihood.fit import Coordinates, Fit
-from survfit.likelihood.newton import Ascent, Maximum, maximize
+from survfit.likelihood.newton import MOST_EVALUATIONS, Ascent, Maximum, maximize
 from survfit.likelihood.start import starting_values
 from survfit.likelihood.sums import CHUNK, Likelihood
 from survfit.utils.types import Array
@@ -87,10 +87,12 @@ def _spread(values: Array, weights: Array) -> Array:
     return np.where(sd > 0, sd, 1.0)
 
 
-def climb(likelihood: Likelihood, start: Array, tolerance: float) -> Maximum:
+def climb(
+    likelihood: Likelihood, start: Array, tolerance: float, most: int = MOST_EVALUATIONS
+) -> Maximum:
     """Maximise one sample's likelihood, and return the derivatives at the maximum itself."""
     ascent = Ascent(likelihood)
-    found = maximize(ascent, start, tolerance)
+    found = maximize(ascent, start, tolerance, most)
     for _ in range(3):
         if not found.converged[0] or ascent.measure(found.theta, found.step)[0][0] < 2e-7:
             break

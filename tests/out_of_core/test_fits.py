@@ -134,6 +134,13 @@ def test_predictions_score_tests_and_pickles():
     pd.testing.assert_frame_equal(*tables, rtol=1e-4)
 
 
+def test_forecast_for_units_that_are_described():
+    units = {"X": DATA[:20], "age": 2.0, "count": 50, "random_state": 0, "n_resamples": 500}
+    found = sf.WeibullAFT(FORMULA).fit(in_parts(DATA)).forecast(3, **units)
+    expected = sf.WeibullAFT(FORMULA).fit(DATA).forecast(3, method="asymptotic", **units)
+    pd.testing.assert_frame_equal(found, expected, rtol=0.01)
+
+
 def test_score_uses_what_a_fit_in_memory_learnt():
     model = sf.WeibullAFT("t ~ center(x) + I(u - u.mean())").fit(DATA)
     assert model.score(in_parts(DATA[:90])) == pytest.approx(model.score(DATA[:90]))
