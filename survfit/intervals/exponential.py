@@ -68,7 +68,7 @@ def _choose(data: ExponentialData, method: str, closed_form: bool) -> tuple[str,
         assumed = "The time at which the survivors left is taken as every unit's planned stop."
         return "score", assumed if data.sample.limit is None else ""
     if "conditional" not in usable:
-        return "profile", "With a single failure only the profile likelihood applies; it is rough."
+        return "profile", "So few failure times allow only the profile likelihood, which is rough."
     if costly:
         return "conditional", ""
     return "conditional", (
