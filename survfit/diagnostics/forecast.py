@@ -9,18 +9,15 @@ from typing import Self
 
 import numpy as np
 
+from survfit.diagnostics.parameter_draws import draw_parameters
 from survfit.exceptions import DataError
 from survfit.intervals import Estimate, Limits, Request
-from survfit.likelihood import Fit, Likelihood
-from survfit.likelihood.batch import refit_simulated, report_lost
+from survfit.likelihood import Likelihood
 from survfit.utils.parallel import generator
 from survfit.utils.types import Array
 
-FORECAST_METHODS = ("auto", "bootstrap", "asymptotic")
 # More kinds of unit than this are represented by this many.
 _MOST_KINDS = 400
-# "auto" refits simulated tests while they have at most this many rows.
-_MOST_ROWS = 2_000
 
 
 @dataclass(frozen=True)
@@ -65,52 +62,6 @@ class Fleet:
         return type(self)(likelihood.rows(rows[chosen])), weights, False
 
 
-def _has_one_sigma(fit: Fit) -> bool:
-    return fit.family.has_sigma and bool(fit.coordinates.logged.any())
-
-
-def _refitted(fit: Fit, request: Request, rng: np.random.Generator) -> tuple[Array, str]:
-    """Draw parameters by refitting simulated tests."""
-    options = request.simulation | {"random_state": rng}
-    thetas, converged = refit_simulated(fit, fit.theta, request.n_resamples, **options)
-    note, thetas = report_lost(converged, "are left out"), thetas[converged]
-    if not fit.family.location_scale:
-        return thetas, note
-    # The truth is to the estimate as the estimate is to a refit: exact where there are pivots.
-    error, p = fit.theta - thetas, len(fit.likelihood.x)
-    if _has_one_sigma(fit):
-        error[:, :p] *= np.exp(error[:, p:])
-    return fit.theta + error, note
-
-
-def _normal(estimate: Estimate, size: int, rng: np.random.Generator) -> Array:
-    """Draw parameters from the estimate's large-sample law."""
-    fit, p = estimate.fit, estimate.fit.n_location
-    values, vectors = np.linalg.eigh(estimate.cov)
-    error = rng.standard_normal((size, len(values))) @ (vectors * np.sqrt(np.abs(values))).T
-    if _has_one_sigma(fit):  # the law is nearest to normal in b / sigma, even with few failures
-        error[:, :p] *= np.expm1(error[:, [p]]) / error[:, [p]]
-    return fit.theta + error
-
-
-def _why_not_refit(estimate: Estimate) -> str:
-    fit = estimate.fit
-    if estimate.cov_type in ("robust", "cluster"):
-        return f'A simulation would ignore cov_type="{estimate.cov_type}".'
-    if not fit.in_memory:
-        return "Refits need all the rows in memory, and this fit is to a Dask frame."
-    if fit.likelihood.penalty is not None:
-        return "Refits would carry the bias of the penalty."
-    try:
-        laws = fit.likelihood.laws(fit.theta)
-        if fit.plan.width(laws) > _MOST_ROWS:
-            return "The data are too many to refit by default."
-        fit.plan.simulate(laws, 1, generator(0))
-    except DataError:
-        return "The test can't be simulated."
-    return ""
-
-
 def _counts(
     fleet: Fleet, theta: Array, draws: Array, horizon: float, rng: np.random.Generator
 ) -> Array:
@@ -129,20 +80,16 @@ def _counts(
     return np.concatenate(counts)
 
 
-def count_limits(estimate: Estimate, fleet: Fleet, horizons: Array, request: Request) -> Limits:
+def count_limits(
+    estimate: Estimate, fleet: Fleet, horizons: Array, method: str, request: Request
+) -> Limits:
     """Return the limits for each horizon."""
-    rng, method, note = generator(request.random_state), request.method, ""
+    rng = generator(request.random_state)
     if request.tail * (request.n_resamples + 1) < 1 - 1e-9:
         raise DataError(
             f"n_resamples={request.n_resamples:,} is too few for level={request.level:g}."
         )
-    if method == "auto":
-        note = _why_not_refit(estimate)
-        method = "asymptotic" if note else "bootstrap"
-    if method == "bootstrap":
-        draws, note = _refitted(estimate.fit, request, rng)
-    else:
-        draws = _normal(estimate, request.n_resamples, rng)
+    draws, method, note = draw_parameters(estimate, method, request, rng)
     beyond = max(1, int(request.tail * (len(draws) + 1) + 1e-9))
     seed, ends = int(rng.integers(2**63)), np.empty((2, len(horizons)))
     for i, horizon in enumerate(horizons):

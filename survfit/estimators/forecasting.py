@@ -7,7 +7,8 @@ import pandas as pd
 
 from survfit.censoring import Sample
 from survfit.censoring.columns import as_counts, as_numbers, rows_at
-from survfit.diagnostics.forecast import FORECAST_METHODS, Fleet, count_limits
+from survfit.diagnostics.forecast import Fleet, count_limits
+from survfit.diagnostics.parameter_draws import DRAW_METHODS
 from survfit.estimators.base import with_method
 from survfit.estimators.fitted import Fitted
 from survfit.exceptions import DataError
@@ -97,12 +98,12 @@ class Forecasting(CheckedKeywords):
         level : float or None, default 0.95
             The chance that the limits hold the count. They allow both for the error of the fit
             and for the randomness of the count. None gives no limits.
-        method : {"auto", "bootstrap", "asymptotic"}
-            Where the error of the fit comes from: refits of simulated tests, or the covariance.
-            "auto" refits unless the data are many, can't be simulated, or have a penalty or a
-            robust covariance.
+        method : {"auto", "likelihood", "bootstrap", "asymptotic"}
+            How the parameters are drawn: in proportion to the likelihood, by refitting simulated
+            tests, or from the covariance. "auto" takes the first for a location-scale family and
+            the second for the others; and the last for many rows, a penalty or a robust covariance.
         alternative, n_resamples, random_state, n_jobs, progress
-            As in `confint`. Both methods simulate.
+            As in `confint`. Every method simulates.
 
         Returns
         -------
@@ -115,13 +116,13 @@ class Forecasting(CheckedKeywords):
         >>> import survfit as sf
         >>> data = sf.datasets.load("motorette")
         >>> model = sf.WeibullAFT("Surv(hours, failed, limit=limit) ~ arrhenius(celsius)").fit(data)
-        >>> model.forecast(1000, method="asymptotic", random_state=0).round(1)
+        >>> model.forecast(1000, random_state=0).round(1)
            horizon  at_risk  estimate  lower  upper
-        0   1000.0     23.0      11.2    7.0   15.0
+        0   1000.0     23.0      11.2    7.0   14.0
         """
         fitted = self._fitted
-        choose("method", method, FORECAST_METHODS)
-        options = method, alternative, n_resamples, random_state, n_jobs, progress
+        choose("method", method, DRAW_METHODS)
+        options = "auto", alternative, n_resamples, random_state, n_jobs, progress
         request = Request(0.95 if level is None else level, *options)
         horizons = np.array(as_numbers(horizon, "horizon", fitted.unit))
         if not (len(horizons) and (np.isfinite(horizons) & (horizons > 0)).all()):
@@ -140,6 +141,6 @@ class Forecasting(CheckedKeywords):
                     "Limits for a count need whole numbers of units, but some counts or weights "
                     "are fractions. Give whole ones with count=, or use level=None."
                 )
-            limits = count_limits(fitted.estimate, fleet, horizons, request)
+            limits = count_limits(fitted.estimate, fleet, horizons, method, request)
         frame = pd.DataFrame(columns | {"lower": limits.lower, "upper": limits.upper})
         return with_method(frame, limits, request)

@@ -31,11 +31,11 @@ def test_exponential_limits_match_the_exact_predictive_law():
     chance = -np.expm1(-10 * stats.gamma.ppf((np.arange(2000) + 0.5) / 2000, 4) / (12 + 196 * 5))
     cdf = stats.binom.cdf(np.arange(60)[:, None], 196, chance).mean(axis=1)
     found = model.forecast(10, level=0.9, n_resamples=50_000, random_state=0)
-    assert found.attrs["method"] == "bootstrap"
+    assert found.attrs["method"] == "likelihood"
     assert [found["lower"][0], found["upper"][0]] == list(np.searchsorted(cdf, [0.05, 0.95]))
 
 
-@pytest.mark.parametrize("method", ["bootstrap", "asymptotic"])
+@pytest.mark.parametrize("method", ["likelihood", "asymptotic"])
 def test_limits_cover_the_count_where_the_fitted_binomial_does_not(method):
     rng, covered, naive = np.random.default_rng(0), [], []
     for _ in range(200):
@@ -72,8 +72,10 @@ def test_one_sided_limits_and_fallbacks():
     assert (upper["lower"][0], upper["upper"][0]) == (0, both["upper"][0])
     assert upper.attrs["method"] == "asymptotic"
     assert "robust" in upper.attrs["note"]
-    weighted = sf.WeibullAFT("Surv(time, event, count=count / 2) ~ 1").fit(DATA)
-    assert "simulated" in weighted.forecast(5, age=0, count=50).attrs["note"]
+    with pytest.raises(sf.DataError, match="robust"):
+        model.forecast(5, method="likelihood")
+    weighted = sf.GammaAFT("Surv(time, event, count=count / 2) ~ 1").fit(DATA)
+    assert "simulated" in weighted.forecast(5, age=0, count=50, n_resamples=99).attrs["note"]
     assert list(weighted.forecast(5, level=None)) == ["horizon", "at_risk", "estimate"]
     with pytest.raises(sf.DataError, match="whole numbers"):
         weighted.forecast(5)
@@ -96,3 +98,22 @@ def test_one_sided_limits_and_fallbacks():
 def test_bad_requests_are_refused(options, message):
     with pytest.raises(sf.DataError, match=message):
         sf.WeibullAFT("time ~ x").fit(DATA).forecast(**{"horizon": 1, **options})
+
+
+def test_limits_for_new_normal_units_follow_students_law():
+    # Of very many new units, the share failed is Phi((h - mu) / sigma), which has exact limits.
+    y = np.array([9.0, 10.5, 11.0, 12.5, 14.0, 15.0])
+    model = sf.NormalProgressive().fit(None, y)
+    row = model.forecast(1010, age=-1000, count=10**7, level=0.8, random_state=0).iloc[0]
+    t = (10 - y.mean()) / stats.sem(y)
+    chances = stats.nct.cdf(t, 5, np.sqrt(6) * stats.norm.ppf(row[["lower", "upper"]] / 1e7))
+    assert_allclose(chances, [0.9, 0.1], atol=0.012)
+
+
+def test_the_bootstrap_agrees_with_the_likelihood_given_many_failures():
+    life = np.random.default_rng(0).gamma(2, size=150)
+    model = sf.GammaAFT().fit(None, sf.Surv(np.minimum(life, 2), life < 2, limit=2))
+    options = {"age": 1, "count": 1000, "n_resamples": 999, "random_state": 0}
+    default, other = (model.forecast(1, method=each, **options) for each in ("auto", "likelihood"))
+    assert default.attrs["method"] == "bootstrap"
+    assert_allclose(default, other, rtol=0.05)
