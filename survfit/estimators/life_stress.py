@@ -109,6 +109,6 @@ def draw_life_stress(
         curves = [Curve(scenes.describe_row(row, others), grid, *each) for each in lines]
         groups.append((_units(fitted, places, values, row, name), curves))
     what = f"Time to {percent(shares[0])} failed" if len(shares) == 1 else "Life against stress"
-    heading = None if parts else "Middle unit"
+    heading = None if parts else "For the middle unit"
     labels = titled(what, options["level"]), str(name), scenes.time_label(fitted), heading
     return scatter.life_stress(axes(ax), groups, shares, scale, fitted.family.log_time, labels)

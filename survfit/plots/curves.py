@@ -115,7 +115,9 @@ def over_time(
         view = padded(np.concatenate([*steps, *(c.values for c in curves)]), True)
     else:  # a hazard may run to infinity at either end
         usual = [np.quantile(c.values[np.isfinite(c.values)], 0.9) for c in curves]
-        view = np.array([0.0, 1.35 * np.concatenate([*steps, usual]).max()])
+        top = np.concatenate([*steps, usual]).max()
+        uppers = [np.median(c.band[2]) for c in curves if c.band is not None]
+        view = np.array([0.0, 1.3 * min(max([top, *uppers]), 3 * top)])
     for curve in curves:
         colour, marker = next_style(ax)
         if curve.band is not None:

@@ -17,7 +17,7 @@ _DECADES = 10.0 ** -np.arange(1, 13)
 _SHARES = np.r_[
     0.5, np.c_[_DECADES, 1 - _DECADES].ravel(), 0.3, 0.7, 0.2, 0.8, 0.95, 5 * _DECADES[1:]
 ]
-_SHARES = np.r_[_SHARES, 2 * _DECADES[1:], 0.4, 0.6]
+_SHARES = np.r_[_SHARES, 2 * _DECADES[1:]]
 
 
 class _Shares(ticker.Locator):
@@ -75,13 +75,11 @@ class _Logs(ticker.Locator):
         choices: list[Any] = [
             ticker.MaxNLocator(n, steps=steps).tick_values(low, high) for n in bins
         ]
-        choices.append(np.outer(10**powers, [1, 2, 5]).ravel())
+        choices += [np.outer(10**powers, [1, 2, 5]).ravel()]
+        choices += [np.outer(10**powers, [1, 2, 3, 5, 7]).ravel()] * bool(decades < 1.5)
         choices += [10 ** powers[powers % step == 0] for step in (1, 2, 3, 5, 10, 20, 50, 100)]
-        for choice in map(np.asarray, choices):
-            values = choice[(choice >= low) & (choice <= high)]
-            if self._fit(values, decades):
-                break
-        return values
+        inside = [each[(each >= low) & (each <= high)] for each in map(np.asarray, choices)]
+        return max((each for each in inside if self._fit(each, decades)), key=len, default=[])
 
     def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
         if not (np.isfinite([v0, v1]).all() and min(v0, v1) > 0):

@@ -1,5 +1,6 @@
 """Fit several families to the same data, and rank them."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -28,6 +29,17 @@ _ESTIMATORS: dict[str, Any] = {
     "two_parameter_exponential": TwoParameterExponential,
 }
 _DEFAULT = list(_ESTIMATORS)[:7]
+
+
+class _Ranking(pd.DataFrame):
+    """A frame whose wide columns don't crowd the numbers off a terminal. Its parts are plain."""
+
+    def __repr__(self) -> str:
+        if not {"model", "error"} <= set(self.columns):
+            return super().__repr__()
+        reasons = (f"{name}: {error}" for name, error in self["error"].items() if error)
+        numbers = self.drop(columns=["model", "error"]).to_string()
+        return "\n".join([numbers, *(textwrap.fill(each, 88) for each in reasons)])
 
 
 def _fit(name: str, options: dict[str, Any], *data: Any) -> Any:
@@ -120,4 +132,4 @@ def compare(
     table["delta"] = table[criterion] - table[criterion].min()
     table["model"] = pd.Series(models, table.index, dtype=object)
     table["error"] = ["" if each.error is None else str(each.error) for each in attempts]
-    return table.sort_values(criterion, kind="stable")
+    return _Ranking(table.sort_values(criterion, kind="stable"))

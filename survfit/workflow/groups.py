@@ -10,10 +10,12 @@ from sklearn.base import clone
 
 from survfit.censoring.columns import number_rows
 from survfit.estimators.base import Estimator
+from survfit.estimators.regression import Regression
 from survfit.exceptions import DataError, NoMaximumError, warn
 from survfit.formula import Table
 from survfit.formula.parse import split
 from survfit.intervals import Request
+from survfit.intervals.wald import standard_errors
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.options import listing
 from survfit.utils.parallel import generator, run_all
@@ -28,18 +30,26 @@ _COLUMNS = (
 )
 
 
+@np.errstate(all="ignore")
+def _estimates(model: Any) -> tuple[list[str], Array, Array]:
+    """Return the names, estimates and standard errors of both forms of the parameters."""
+    if not isinstance(model, Regression):
+        return list(model.params_.index), model.params_.to_numpy(), model.bse_.to_numpy()
+    # Building the estimator's Series would take longer than a small fit.
+    fitted = model._fitted
+    names = list(dict.fromkeys([*fitted.fit.coordinates.names, *fitted.textbook]))
+    target = model._target(names, False)
+    psi, se = standard_errors(target, fitted.estimate.theta, fitted.estimate.cov)
+    values, logged = target.reported(psi), target.args[1] != 0
+    return names, values, np.where(logged, se * values, se)
+
+
 def _fit_one(
     model: Any, rows: pd.DataFrame, weight: Any, request: Request | None
 ) -> dict[str, Any]:
     model.fit(rows, **({} if weight is None else {"sample_weight": weight}))
-    params, textbook = model.params_, model.textbook_params_
-    extra = [i for i, name in enumerate(textbook.index) if name not in params.index]
-    names = [*params.index, *textbook.index[extra]]
-    columns = {
-        "parameter": names,
-        "estimate": np.r_[params.to_numpy(), textbook.to_numpy()[extra]],
-        "se": np.r_[model.bse_.to_numpy(), model._textbook_errors().to_numpy()[extra]],
-    }
+    names, estimates, errors = _estimates(model)
+    columns = {"parameter": names, "estimate": estimates, "se": errors}
     if request is not None:
         limits = model._limits(names, request, False)
         columns |= {"lower": limits.lower, "upper": limits.upper, "method": limits.method}

@@ -25,6 +25,8 @@ def test_a_family_without_a_maximum_comes_last_with_its_reason():
     assert table["error"][1:].str.len().min() > 20
     assert table["aic"][1:].isna().all()
     assert table.loc["weibull", "model"] is None
+    assert "loglik" in repr(table)
+    assert f"weibull: {table.loc['weibull', 'error'][:40]}" in repr(table)
 
 
 def test_a_family_that_refuses_the_data_does_not_stop_the_others():

@@ -73,3 +73,9 @@ def test_several_labels_missing_labels_and_a_dot():
 def test_mistakes_in_the_call_are_raised(parts, estimator, by, message):
     with pytest.raises(sf.DataError, match=message):
         sf.fit_groups(estimator, parts, by)
+
+
+def test_an_estimator_without_covariates():
+    data = {"g": [1, 1, 1, 2, 2], "t": [10.0, 12.0, 17.0, 1.0, 5.0]}
+    table = sf.fit_groups(sf.TwoParameterExponential("t ~ 1"), data, "g")
+    assert_allclose(table["estimate"], [10, 3, 1, 2])
