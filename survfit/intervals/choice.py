@@ -14,6 +14,11 @@ MANY_FAILURES, FAILURES_PER_PARAMETER = 2000, 100
 #: Past these sizes the constrained fits would take minutes. The first yields to few failures.
 MANY_ROWS, FEW_FAILURES, MOST_WORK = 200_000, 200, 2e10
 
+_STOPPED_AT_FAILURES = (
+    "Every survivor left at a failure time. If the test was stopped at a failure, these limits are "
+    'too narrow: say so with Surv(..., censoring="failure"), TypeII or Progressive.'
+)
+
 
 def obstacle(fit: Fit, method: str) -> str:
     """Return why a method doesn't apply, as the end of a sentence; empty if it does."""
@@ -86,7 +91,15 @@ def _default(estimate: Estimate) -> tuple[str, str]:
     if fit.censoring == "complete" and not fit.late_entry:
         # Outside location-scale models the two are as good, unless the units are very few.
         return "adjusted" if fit.family.location_scale or rows < 4 * size else "empirical", ""
-    return "empirical", ""
+    return "empirical", _STOPPED_AT_FAILURES if _left_at_failures(fit) else ""
+
+
+def _left_at_failures(fit: Fit) -> bool:
+    """Whether data with no stated plan look like a Type-II or progressive test."""
+    sample = fit.sample
+    if fit.censoring != "random" or fit.late_entry or sample.survived is None:
+        return False
+    return bool(np.isin(sample.time[sample.survived > 0], sample.time[sample.failed > 0]).all())
 
 
 def choose_method(estimate: Estimate, method: str) -> tuple[str, str]:

@@ -202,3 +202,11 @@ def test_the_bootstrap_reports_samples_without_a_maximum():
     with pytest.warns(sf.SurvfitWarning, match="of 999 simulated samples had no maximum"):
         found = model.confint(method="bootstrap", **SEED)
     assert "had no maximum" in found.attrs["note"]
+
+
+def test_a_type_ii_test_written_as_plain_surv_gets_a_note():
+    time, failed = np.minimum(FLUID, FLUID[9]), np.arange(19) < 10
+    plain = sf.WeibullAFT().fit(None, sf.Surv(time, failed))
+    stated = sf.WeibullAFT().fit(None, sf.Surv(time, failed, censoring="failure"))
+    assert 'censoring="failure"' in plain.confint().attrs["note"]
+    assert stated.confint().attrs["note"] == example("fluid_random").confint().attrs["note"] == ""
