@@ -13,7 +13,7 @@ from survfit.formula.expression import bare_name, expression, handles_missing, n
 from survfit.formula.factors import is_factor, is_text, warn_of_near_twins
 from survfit.formula.table import Table
 
-_CENSORED_FLAG = re.compile(r"(is_?|was_?)?(censored|suspended|alive|survived)", re.IGNORECASE)
+CENSORED_FLAG = re.compile(r"(is_?|was_?)?(censored|suspended|alive|survived)", re.IGNORECASE)
 _YES_NO = (("yes", "no"), ("y", "n"), ("true", "false"), ("t", "f"), ("1", "0"))
 
 
@@ -55,8 +55,8 @@ def read_response(
     if response.title == response.names["time"]:
         response.title = _title(left.node, response.title)
     event = response.names.get("event", "")
-    if _CENSORED_FLAG.fullmatch(event) and columns.get(event) is False:
-        _warn_of_reversed_flag(event, table[event])
+    if columns.get(event) is False and CENSORED_FLAG.fullmatch(event):
+        warn_of_reversed_flag(event, table[event])
     return response, columns
 
 
@@ -70,7 +70,7 @@ def _title(node: ast.AST, name: str) -> str:
     return name if bare_name(node) is not None else ast.unparse(node)
 
 
-def _warn_of_reversed_flag(name: str, column: pd.Series) -> None:
+def warn_of_reversed_flag(name: str, column: pd.Series) -> None:
     """Warn of yes or true in a column whose name says that it marks the survivors."""
     if not is_factor(column) or column.dtype.kind == "b":
         yes, no = "1", "0"

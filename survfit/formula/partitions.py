@@ -10,7 +10,7 @@ import pandas as pd
 
 from survfit import censoring
 from survfit.censoring import RESPONSES
-from survfit.censoring.columns import as_series, name_of
+from survfit.censoring.columns import as_series, labels_of, name_of
 from survfit.exceptions import DataError, held_warnings
 from survfit.formula.design import Design
 from survfit.formula.model_data import Rows, select_rows
@@ -79,6 +79,7 @@ class Reader:
         """Select a partition's rows. `see` is shown the event column's name and distinct values."""
         meaning = self.events
 
+        # A class lives until the cycle collector runs, so it must not refer to the frame.
         class Surv(censoring.Surv):
             def _read_events(self, event: Any, left: bool) -> None:
                 if self.failure_censored:
@@ -92,7 +93,7 @@ class Reader:
                         if not all(value in meaning for value in distinct):
                             raise DataError(_CHANGED)
                         known = np.array([*(meaning[value] for value in distinct), np.nan])
-                        event = pd.Series(known[codes], frame.index, name=name)
+                        event = pd.Series(known[codes], labels_of(event), name=name)
                 super()._read_events(event, left)
 
         responses = {name: partial(_refuse_scheme, name) for name in RESPONSES} | {"Surv": Surv}

@@ -16,7 +16,7 @@ from survfit.formula.design import Design, columns_of, make_design
 from survfit.formula.expression import expression
 from survfit.formula.factors import is_text, warn_of_near_twins
 from survfit.formula.found_factor import FoundFactor
-from survfit.formula.left_side import compared_columns
+from survfit.formula.left_side import CENSORED_FLAG, compared_columns, warn_of_reversed_flag
 from survfit.formula.model_data import (
     describe_missing,
     no_rows,
@@ -172,6 +172,9 @@ def survey(data: Any, reader: Reader) -> Survey:
             meanings, one_two = read_events(pd.Series(values), event)
             reader = replace(reader, events=dict(zip(values, meanings.tolist(), strict=True)))
             found = fold(spread(partial(_examine, reader), frames), _merge)
+            compared = compared_columns(split(reader.formula)[0] or "", table)
+            if CENSORED_FLAG.fullmatch(event) and event not in compared:
+                warn_of_reversed_flag(event, pd.Series(values))
         if found.error is not None:
             raise found.error
         for name, words in found.words.items():

@@ -1,8 +1,10 @@
 """The fit of a Dask frame is that of the same rows in pandas."""
 
+import gc
 import pickle
 import subprocess
 import sys
+import weakref
 
 import dask
 import dask.dataframe as dd
@@ -109,6 +111,12 @@ def test_warnings_of_threads_come_once_and_see_the_whole_column():
         assert len(check_fit("Surv(t, s == 'F') ~ g", data)) == 3
 
 
+def test_the_advice_on_a_reversed_flag_quotes_the_whole_column():
+    data = DATA.sort_values("e").assign(censored=lambda d: np.where(d.e, "Yes", "No"))
+    (message,) = check_fit("Surv(t, censored) ~ x", data)
+    assert "censored == 'No'" in message
+
+
 def test_digits_in_one_partition_are_levels_of_a_column_of_words():
     check_fit(FORMULA, DATA.assign(g=DATA.g.where(DATA.index >= 80, "7")))
 
@@ -147,16 +155,24 @@ def test_score_uses_what_a_fit_in_memory_learnt():
 
 
 def test_passes_are_few_and_nothing_is_kept_between_them():
-    rng, reads = np.random.default_rng(0), []
+    rng, reads, frames = np.random.default_rng(0), [], []
     x = rng.normal(size=40_000)
     data = pd.DataFrame({"x": x, "t": np.exp(x) * rng.weibull(2, len(x))})
 
     def read(first):
         reads.append(first)
-        return data[first : first + 10_000]
+        frame = data[first : first + 10_000].copy()
+        frames.append(weakref.ref(frame))
+        return frame
 
     parts = dd.from_map(read, range(0, len(x), 10_000), meta=data[:0])
-    assert_same(sf.WeibullAFT("t ~ x").fit(parts), sf.WeibullAFT("t ~ x").fit(data))
+    gc.disable()  # partitions must go at once, not when the cycle collector next runs
+    try:
+        model = sf.WeibullAFT("t ~ x").fit(parts)
+        assert not any(frame() is not None for frame in frames)
+    finally:
+        gc.enable()
+    assert_same(model, sf.WeibullAFT("t ~ x").fit(data))
     assert 4 <= reads.count(30_000) <= 6
 
 
