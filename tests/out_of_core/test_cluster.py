@@ -28,6 +28,7 @@ def cluster(tmp_path_factory):
         ) as local,
         Client(local, set_as_default=False) as client,
     ):
+        client.run(lambda: sf.__version__)  # both workers import it at the same time
         yield client
 
 

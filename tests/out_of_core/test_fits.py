@@ -2,8 +2,6 @@
 
 import gc
 import pickle
-import subprocess
-import sys
 import weakref
 
 import dask
@@ -181,8 +179,3 @@ def test_text_of_any_dtype_has_the_same_levels():
     found, messages = with_warnings(sf.WeibullAFT(FORMULA).fit, from_parts(parts))
     assert_same(found, sf.WeibullAFT(FORMULA).fit(DATA))
     assert not messages
-
-
-def test_importing_survfit_does_not_import_dask():
-    code = "import sys, survfit; sys.exit('dask' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

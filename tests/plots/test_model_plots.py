@@ -172,8 +172,8 @@ def test_bad_requests_are_refused_without_leaving_a_figure(fluid, call, message)
     assert not plt.get_fignums()
 
 
-def test_matplotlib_is_needed_only_to_plot(fluid, monkeypatch):
-    code = "import sys, survfit; sys.exit('matplotlib' in sys.modules)"
+def test_extras_are_imported_only_when_used(fluid, monkeypatch):
+    code = "import sys, survfit; sys.exit('matplotlib' in sys.modules or 'dask' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "matplotlib.pyplot", None)
