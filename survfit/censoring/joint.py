@@ -55,7 +55,7 @@ class JointProgressive(LifeTest):
     ) -> None:
         super().__init__(time, unit)
         self._read_lines(line)
-        units = self.add_whole("n", n, 1)
+        units = self._add_whole("n", n, 1)
         self.refuse(
             units != units[0],
             f"{self.names['n']!r} changes",
@@ -72,7 +72,7 @@ class JointProgressive(LifeTest):
     def _read_lines(self, line: Any) -> None:
         labels = as_series(line, "line")
         codes, found = pd.factorize(labels, sort=True)
-        self.add_column("line", line, codes)
+        self._add_column("line", line, codes)
         self._require("line", ~is_missing(labels), "a line")
         self.lines: list[Any] = found.tolist()
         if len(self.lines) > 2:
@@ -100,7 +100,7 @@ class JointProgressive(LifeTest):
             removed[last] = 0
         labels = labels_of(source) if by_row else None
         column = pd.Series(removed, self.labels if labels is None else labels, name=name)
-        removed = self.add_whole("removed", column, 0)
+        removed = self._add_whole("removed", column, 0)
         gone = k - 1 + removed[order[:-1]].sum()
         if gone >= n:
             raise DataError(
@@ -127,7 +127,15 @@ class JointProgressive(LifeTest):
         return Scheme(self.columns["removed"][self.order])
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the response's columns as a frame."""
+        """Return the response's columns as a frame.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sample = sf.JointProgressive([5, 8], ["a", "b"], [1], n=6)
+        >>> sample.to_frame()["line"].tolist()
+        ['a', 'b']
+        """
         labels = [self.lines[int(code)] for code in self.columns["line"]]
         return super().to_frame().drop(columns="step").assign(line=labels)
 
@@ -184,7 +192,15 @@ class SimulatedJoint(Sequence[JointProgressive]):
         return f"SimulatedJoint({len(self):,} samples of {self._scheme.m:,} failures)"
 
     def to_frame(self) -> pd.DataFrame:
-        """Return all the samples in one long frame."""
+        """Return all the samples in one long frame.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sample = sf.JointProgressive([5, 8, 9], ["a", "b", "a"], [1, 0], n=6)
+        >>> len(sf.JointWeibull().fit(None, sample).simulate(2, random_state=0).to_frame())
+        6
+        """
         return pd.DataFrame(
             {
                 "sample": np.repeat(np.arange(len(self)), self._scheme.m),

@@ -25,7 +25,7 @@ class LifeTest(Response):
         self._require("time", np.isfinite(self.columns["time"]), "a finite time")
         if test is not None:
             labels = as_series(test, "test")
-            self.add_column("test", test, pd.factorize(labels)[0])
+            self._add_column("test", test, pd.factorize(labels)[0])
             self._require("test", ~is_missing(labels), "a label")
 
     def _require(self, key: str, good: Array, what: str, values: Any = None) -> None:
@@ -36,14 +36,14 @@ class LifeTest(Response):
             values,
         )
 
-    def add_whole(self, key: str, source: Any, least: int) -> Array:
+    def _add_whole(self, key: str, source: Any, least: int) -> Array:
         """Read and keep a column of whole numbers."""
-        values = self.add_column(key, source, as_numbers(source, name_of(source, key)))
+        values = self._add_column(key, source, as_numbers(source, name_of(source, key)))
         good = np.isfinite(values) & (values == np.floor(values)) & (values >= least)
         self._require(key, good, f"a whole number from {least} on", values)
         return values
 
-    def per_test(self, key: str, tests: Array) -> Array:
+    def _per_test(self, key: str, tests: Array) -> Array:
         """Return a column that describes whole tests, after checking that it does."""
         values = self.columns[key]
         first = np.unique(tests, return_index=True, return_inverse=True)
@@ -56,7 +56,7 @@ class LifeTest(Response):
         )
         return values
 
-    def whole_weights(self, weights: Array | None) -> Array:
+    def _whole_weights(self, weights: Array | None) -> Array:
         """Return the number of times that each row counts."""
         if weights is None:
             return np.ones(len(self))
@@ -98,11 +98,11 @@ class TypeII(LifeTest):
 
     def __init__(self, time: Any, n: Any, *, test: Any = None, unit: str | None = None) -> None:
         super().__init__(time, unit, test)
-        self.add_whole("n", n, 1)
+        self._add_whole("n", n, 1)
 
     def sample(self, weights: Array | None = None, groups: Array | None = None) -> Sample:
-        time, tests, failed = self.columns["time"], self.tests(groups), self.whole_weights(weights)
-        n, failures = self.per_test("n", tests), np.bincount(tests, failed)[tests]
+        time, tests, failed = self.columns["time"], self.tests(groups), self._whole_weights(weights)
+        n, failures = self._per_test("n", tests), np.bincount(tests, failed)[tests]
         over = failures > n
         if over.any():
             first = np.argmax(over)
@@ -155,16 +155,16 @@ class Progressive(LifeTest):
         unit: str | None = None,
     ) -> None:
         super().__init__(time, unit, test)
-        self.add_whole("removed", removed, 0)
-        self.add_whole("unseen", unseen, 0)
+        self._add_whole("removed", removed, 0)
+        self._add_whole("unseen", unseen, 0)
         if n is not None:
-            self.add_whole("n", n, 1)
+            self._add_whole("n", n, 1)
 
     def sample(self, weights: Array | None = None, groups: Array | None = None) -> Sample:
-        time, tests, failed = self.columns["time"], self.tests(groups), self.whole_weights(weights)
-        survived, unseen = failed * self.columns["removed"], self.per_test("unseen", tests)
+        time, tests, failed = self.columns["time"], self.tests(groups), self._whole_weights(weights)
+        survived, unseen = failed * self.columns["removed"], self._per_test("unseen", tests)
         if "n" in self.columns:
-            n, total = self.per_test("n", tests), np.bincount(tests, failed + survived)[tests]
+            n, total = self._per_test("n", tests), np.bincount(tests, failed + survived)[tests]
             wrong = total + unseen != n
             if wrong.any():
                 first = np.argmax(wrong)
@@ -204,7 +204,7 @@ class MultiplyTypeII(LifeTest):
         self, time: Any, rank: Any, n: Any, *, test: Any = None, unit: str | None = None
     ) -> None:
         super().__init__(time, unit, test)
-        ranks, units = self.add_whole("rank", rank, 1), self.add_whole("n", n, 1)
+        ranks, units = self._add_whole("rank", rank, 1), self._add_whole("n", n, 1)
         self.refuse(
             ranks > units,
             f"{self.names['rank']!r} is out of range",
@@ -216,7 +216,7 @@ class MultiplyTypeII(LifeTest):
         if weights is not None and (weights != 1).any():
             raise DataError("MultiplyTypeII takes no weights: each row is one order statistic.")
         time, rank, tests = self.columns["time"], self.columns["rank"], self.tests(groups)
-        n, name = self.per_test("n", tests), self.names["rank"]
+        n, name = self._per_test("n", tests), self.names["rank"]
         order, first, last = _ends(tests, rank)
         back = np.argsort(order)
         lower = np.where(first, -np.inf, np.roll(time[order], 1))[back]

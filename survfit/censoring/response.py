@@ -78,7 +78,14 @@ class Response(CheckedKeywords, ABC):
         return self.take(places)
 
     def take(self, places: Array) -> Self:
-        """Return some rows, without asking whether that changes their meaning."""
+        """Return some rows, without asking whether that changes their meaning.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.Surv([5, 8, 9]).take([2, 0]).time.tolist()
+        [9.0, 5.0]
+        """
         part = copy.copy(self)
         part.columns = {key: values[places] for key, values in self.columns.items()}
         part.labels = pd.Index(places) if self.labels is None else self.labels[places]
@@ -88,20 +95,49 @@ class Response(CheckedKeywords, ABC):
         return f"{self.kind} with {len(self):,} rows\n{self.to_frame()}"
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the response's columns as a frame."""
+        """Return the response's columns as a frame.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.Surv([5, 8], [1, 0]).to_frame()["event"].tolist()
+        [1.0, 0.0]
+        """
         return pd.DataFrame(self.columns, index=self.labels)
 
     def missing(self) -> dict[str, Array]:
-        """Return, by column name, the rows whose value is missing."""
+        """Return, by column name, the rows whose value is missing.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.Surv([5, None]).missing()
+        {'time': array([False,  True])}
+        """
         masks = {self.names[key]: np.isnan(self.columns[key]) for key in self.names}
         return {name: mask for name, mask in masks.items() if mask.any()}
 
     def informative(self, log_time: bool) -> Array | None:
-        """Mark the rows that add to the likelihood; None if all do."""
+        """Mark the rows that add to the likelihood; None if all do.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.Surv([0, 8], [0, 1]).informative(log_time=True).tolist()
+        [False, True]
+        """
         return None
 
     def check_positive(self, label: str) -> None:
-        """Refuse the times that a model of log time can't have."""
+        """Refuse the times that a model of log time can't have.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.Surv([-1, 8]).check_positive("Weibull")
+        Traceback (most recent call last):
+        survfit.exceptions.DataError: 'time' is negative ...
+        """
         for key in ("time", "lower", "entry"):
             values = self.columns.get(key)
             if values is not None and len(values) and not values.min() >= 0:
@@ -121,11 +157,20 @@ class Response(CheckedKeywords, ABC):
         )
 
     def refuse(self, bad: Array, problem: str, advice: str = "", values: Any = None) -> None:
-        """Raise a `DataError` that names the rows under `bad`, if there are any."""
+        """Raise a `DataError` that names the rows under `bad`, if there are any.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> response = sf.Surv([5, 800])
+        >>> response.refuse(response.time > 100, "The time is too long")
+        Traceback (most recent call last):
+        survfit.exceptions.DataError: The time is too long in ...
+        """
         if bad.any():
             raise DataError(f"{problem} in {rows_at(bad, self.labels, values)}. {advice}".strip())
 
-    def add_column(self, key: str, source: Any, values: Array) -> Array:
+    def _add_column(self, key: str, source: Any, values: Array) -> Array:
         """Keep `values`, read from the argument `source`; a single value stands for every row."""
         self.names[key] = name_of(source, key)
         single = len(values) == 1 and np.ndim(source) == 0
@@ -139,7 +184,14 @@ class Response(CheckedKeywords, ABC):
         return self.columns[key]
 
     def tests(self, groups: Array | None = None) -> Array:
-        """Number the separate life tests, given the numbers of the groups of equal covariates."""
+        """Number the separate life tests, given the numbers of the groups of equal covariates.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.TypeII([5, 8, 9], n=4, test=["a", "a", "b"]).tests().tolist()
+        [0, 0, 1]
+        """
         codes = np.zeros(len(self), dtype=np.intp) if groups is None else groups
         if "test" not in self.columns:
             return codes
@@ -151,4 +203,10 @@ class Response(CheckedKeywords, ABC):
         """Reduce to weighted rows on the time scale, one for each row of the response.
 
         No value may be missing. `groups` numbers the rows with equal covariates.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.TypeII([5, 8], n=6).sample().survived.tolist()
+        [0.0, 4.0]
         """

@@ -90,7 +90,7 @@ class Surv(Response):
         if limit is not None:
             self._read_limit(limit)
         if count is not None:
-            self.add_column("count", count, as_counts(count, name_of(count, "count")))
+            self._add_column("count", count, as_counts(count, name_of(count, "count")))
         if self.failure_censored and {"lower", "entry", "limit"} & set(self.columns):
             raise DataError(
                 'censoring="failure" describes right-censored units that all started together, '
@@ -118,14 +118,14 @@ class Surv(Response):
             self.columns["event"] = np.ones(len(self))
             return
         events, self.coded_one_two = read_events(event, name_of(event, "event"))
-        seen = self.add_column("event", event, events)
+        seen = self._add_column("event", event, events)
         if left:
             self.columns["lower"] = np.where(seen == 0, -np.inf, time)
             self.columns["event"] = np.where(np.isnan(seen), np.nan, 1.0)
 
     def _read_interval(self, source: Any) -> None:
         upper = self.columns["time"]
-        lower = self.add_column("lower", source, self._times(source, "lower"))
+        lower = self._add_column("lower", source, self._times(source, "lower"))
         self.refuse(
             (lower > upper) | np.isposinf(lower) | np.isneginf(upper),
             f"The bounds are reversed: {self.names['lower']!r} is above {self.names['time']!r}",
@@ -141,7 +141,7 @@ class Surv(Response):
         return as_numbers(source, name_of(source, key), self.unit)
 
     def _read_entry(self, source: Any) -> None:
-        entry = self.add_column("entry", source, self._times(source, "entry"))
+        entry = self._add_column("entry", source, self._times(source, "entry"))
         time, failed = self.columns["time"], self.columns["event"] == 1
         if "lower" in self.columns:  # a unit was working when it entered
             time = self.columns["time"] = np.where(np.isneginf(time), entry, time)
@@ -153,7 +153,7 @@ class Surv(Response):
         )
 
     def _read_limit(self, source: Any) -> None:
-        limit = self.add_column("limit", source, self._times(source, "limit"))
+        limit = self._add_column("limit", source, self._times(source, "limit"))
         time, name = self.columns["time"], self.names["time"]
         apart = np.abs(time - limit) > 1e-9 * np.abs(time)
         self.refuse(apart & (time > limit), f"{name!r} is past the limit", values=time)

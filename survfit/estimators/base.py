@@ -15,7 +15,7 @@ from survfit.exceptions import DataError
 from survfit.formula.model_data import describe_missing
 from survfit.intervals import Limits, Request
 from survfit.utils.keywords import CheckedKeywords
-from survfit.utils.options import choose, nearest
+from survfit.utils.options import choose, listing, nearest
 from survfit.utils.report import Summary
 from survfit.utils.types import Array, RandomState
 
@@ -51,7 +51,14 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
     _fitted_class: ClassVar[Any]
 
     def set_params(self, **params: Any) -> Self:
-        """Set options, as in scikit-learn."""
+        """Set options, as in scikit-learn.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.WeibullAFT().set_params(penalty=1.0)
+        WeibullAFT(penalty=1.0)
+        """
         known = self.get_params()
         for name in params:
             if name not in known:
@@ -207,6 +214,12 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
             listed = list(parm) if np.iterable(parm) and not isinstance(parm, str) else [parm]
             if not listed:
                 raise DataError("parm is empty. Name at least one parameter, or leave it out.")
+            if "scale" in listed and "scale" not in estimates and "shape" in estimates:
+                raise DataError(
+                    "This model has no single 'scale': it depends on the covariates, or is given "
+                    f"as a rate. Its parameters are {listing(list(estimates))}. For the life under "
+                    "given conditions, use predict_quantile."
+                )
             names = [choose("parm", name, estimates) for name in listed]
         limits = self._limits(names, request, False)
         columns = [np.array([estimates[name] for name in names]), limits.lower, limits.upper]

@@ -34,8 +34,7 @@ class BirnbaumSaunders(OneSampleMethods):
 
     With covariates it is the log-linear model of Rieck and Nedelman (1991). For one sample it
     also has the estimators of Ng (2002), chapters 11 and 12, whose intervals are
-    ``confint(method="asymptotic")``. The other options, attributes and methods are those of
-    `Regression`.
+    ``confint(method="asymptotic")``. The attributes and methods are those of `WeibullAFT`.
 
     Parameters
     ----------
@@ -49,6 +48,8 @@ class BirnbaumSaunders(OneSampleMethods):
         How Monte Carlo EM fits each filled-in sample.
     random_state : int or Generator, optional
         Seeds Monte Carlo EM.
+    formula, scale_formula, cov_type, cluster, penalty, missing, context
+        As for `WeibullAFT`.
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """The estimator behind every family that takes covariates."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
@@ -34,6 +35,8 @@ from survfit.utils.limits import MAX_CELLS
 from survfit.utils.options import choose, positive, whole
 from survfit.utils.parallel import generator
 from survfit.utils.types import Array, RandomState
+
+_SHARED_HELP = "The options, attributes and methods are those of `Regression`.\n"
 
 
 class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, RegressionPlots, Estimator):
@@ -96,6 +99,15 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         self.penalty = penalty
         self.missing = missing
         self.context = context
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        # help(WeibullAFT) should list the options, not point to a class that isn't exported.
+        super().__init_subclass__(**options)
+        own, shared = (inspect.cleandoc(each.__doc__ or "") for each in (cls, Regression))
+        if _SHARED_HELP in own:
+            sections = shared[shared.index("Parameters\n") :]
+            own = own.replace(_SHARED_HELP, "").replace("\n\n\n", "\n\n")
+            cls.__doc__ = own.replace("Examples\n", f"{sections}\n\nExamples\n")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

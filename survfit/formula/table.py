@@ -26,11 +26,17 @@ def _as_matrix(data: Any) -> Array:
     if isinstance(data, np.ma.MaskedArray):
         data = np.where(np.ma.getmaskarray(data), np.nan, data.data)
     matrix = np.asarray(data)
+    if matrix.ndim == 0 and matrix.dtype.kind in "fiu":
+        raise DataError(
+            f"X holds the covariates, and can't be the single number {data}. Name their column, as "
+            f'in {{"x": {data}}}. If it is a share or a time to predict at, write p= or t=.'
+        )
     if matrix.ndim != 2:
         raise DataError(
             "X must be a data frame, a dict of columns or a 2-D array; got a "
             f"{type(data).__name__} with {matrix.ndim} dimension(s). Reshape your data with "
-            "X.reshape(-1, 1) if it is one covariate, or use fit(None, y) if there are none."
+            "X.reshape(-1, 1) if it is one covariate, or use fit(None, y) if there are none. "
+            "Times and events go together, as in fit(None, sf.Surv(time, event))."
         )
     if matrix.dtype.kind == "c":
         raise DataError("Complex data not supported: X must hold real numbers.")

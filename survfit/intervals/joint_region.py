@@ -88,10 +88,6 @@ class JointRegion(CheckedKeywords):
     >>> region = model.fit(sf.datasets.load("aircraft_joint")).confidence_region(0.9)
     >>> round(region.volume, 5)
     0.00411
-    >>> region.contains(1.0, 0.02, 0.01)
-    True
-    >>> [round(limit, 4) for limit in region.rate_sum_limits(1.0)]
-    [0.0159, 0.0562]
     """
 
     level: float
@@ -117,6 +113,14 @@ class JointRegion(CheckedKeywords):
         """Return the limits of rate_1 + rate_2 at a shape, or at each of an array of shapes.
 
         They belong to the region only for shapes within `shape_limits`.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> model = sf.JointWeibull("JointProgressive(hours, plane, removed, n=24) ~ 1")
+        >>> region = model.fit(sf.datasets.load("aircraft_joint")).confidence_region(0.9)
+        >>> [round(limit, 4) for limit in region.rate_sum_limits(1.0)]
+        [0.0159, 0.0562]
         """
         shapes = _numbers(shape, "shape")
         if not (np.isfinite(shapes) & (shapes > 0)).all():
@@ -133,6 +137,14 @@ class JointRegion(CheckedKeywords):
         """Say whether a point lies in the region. Arrays are broadcast.
 
         Give the three values, or one sequence of them such as ``model.params_``.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> model = sf.JointWeibull("JointProgressive(hours, plane, removed, n=24) ~ 1")
+        >>> region = model.fit(sf.datasets.load("aircraft_joint")).confidence_region(0.9)
+        >>> region.contains(1.0, 0.02, 0.01)
+        True
         """
         point = [shape, rate_1, rate_2]
         if rate_1 is None and rate_2 is None and np.shape(shape) == (3,):

@@ -49,6 +49,13 @@ class SamplingPlan(Result):
         Their simulation errors.
     family, method, good, bad, producer_risk, consumer_risk
         What was asked for.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> plan = sf.sampling_plan(0.00284, 0.0311, method="asymptotic")
+    >>> plan.scheme == sf.Scheme.complete(plan.n)
+    True
     """
 
     scheme: Scheme
@@ -184,7 +191,6 @@ class SamplingPlan(Result):
         return y
 
     def summary(self) -> Summary:
-        """Return a report, for text, HTML or LaTeX."""
         family, errors = self._model.family, self.risks_se
         facts = {"Life": family.label, **scheme_facts(self.scheme)}
         sign, limit = "-+"[self.constant < 0], "log(limit)" if family.log_time else "limit"

@@ -77,6 +77,13 @@ class DemonstrationTest(Result):
     confidence : float
         The confidence attained, which is at least that asked for.
     reliability, life : float
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> test = sf.demonstration_test(reliability=0.9, confidence=0.9)
+    >>> test.n, round(test.confidence, 3)
+    (22, 0.902)
     """
 
     n: int
@@ -122,12 +129,11 @@ class DemonstrationTest(Result):
         return pd.DataFrame({"n": units, "time": times, "total_time": units * times})
 
     def summary(self) -> Summary:
-        """Return a report, for text, HTML or LaTeX."""
         model, assumed = self._claim.model, self.time != self.life
         shape = "" if model.shape is None else f", shape {model.shape:g}"
         facts = {
-            "Claim": f"{100 * self.reliability:.10g}% outlive {number(self.life)}",
-            "Test": f"{self.n:,} units, each for {number(self.time)}",
+            "Claim": f"{100 * self.reliability:.10g}% outlive a time of {number(self.life)}",
+            "Test": f"{self.n:,} units, each run for a time of {number(self.time)}",
             "Passed with": f"at most {self.failures:,} failed" if self.failures else "no failures",
             "Confidence": f"{100 * self.confidence:.5g}%",
             "Assumed life": model.family.label + shape if assumed else "any law",

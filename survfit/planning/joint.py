@@ -49,6 +49,13 @@ class OptimalJointScheme(Result):
         their differences are more exact than their errors suggest.
     criterion : str
     level : float
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> best = sf.optimal_joint_scheme(6, 5, 1.0, (0.5, 1.0), n_resamples=200, random_state=0)
+    >>> len(best.removals), best.scheme.n
+    (4, 6)
     """
 
     scheme: Scheme
@@ -66,7 +73,6 @@ class OptimalJointScheme(Result):
         return self.scheme.removals[:-1]
 
     def summary(self) -> Summary:
-        """Return a report, for text, HTML or LaTeX."""
         facts = {
             "Test": f"two lines of {self.scheme.n:,} units, until failure {self.scheme.m:,}",
             "Withdraw": withdrawals_in_words(self.scheme),

@@ -36,6 +36,12 @@ class SampleSize(Result):
     assurance : float or None
         The chance of an interval at least that precise; None for the asymptotic method.
     method, law : str
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.sample_size(1.3, "shape", method="asymptotic").n
+    34
     """
 
     scheme: Scheme
@@ -55,7 +61,6 @@ class SampleSize(Result):
         return self.scheme.n
 
     def summary(self) -> Summary:
-        """Return a report, for text, HTML or LaTeX."""
         what = "the shape" if self.p is None else f"the {self.p:g} quantile"
         width = f"{'a factor of' if self.relative else 'plus or minus'} {self.precision:.4g}"
         chance = "" if self.assurance is None else f", or better, in {self.assurance:.0%} of tests"

@@ -12,7 +12,14 @@ class Result(CheckedKeywords, ABC):
 
     @abstractmethod
     def summary(self) -> Summary:
-        """Return a report, for text, HTML or LaTeX."""
+        """Return a report, for text, HTML or LaTeX.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.optimal_scheme(n=19, m=8).summary().facts["Withdraw"]
+        '11 at failure 2'
+        """
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -32,6 +32,12 @@ class OptimalScheme(Result):
     p, max_duration : float or None
     law : str
         The family and its planning values.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.optimal_scheme(n=19, m=8).scheme
+    Scheme([0, 11, 0, 0, 0, 0, 0, 0])
     """
 
     scheme: Scheme
@@ -44,7 +50,6 @@ class OptimalScheme(Result):
     law: str
 
     def summary(self) -> Summary:
-        """Return a report, for text, HTML or LaTeX."""
         name = self.criterion if self.p is None else f"quantile, p = {self.p:g}"
         facts = {"Life": self.law, **scheme_facts(self.scheme)}
         facts["Criterion"] = f"{number(self.value)} ({name})"

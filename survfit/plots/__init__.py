@@ -1,6 +1,11 @@
 """Plots of plans, tests and regions. A fitted model has its own, such as `plot_probability`.
 
 matplotlib is imported only when a plot is made.
+
+Examples
+--------
+>>> import survfit as sf
+>>> ax = sf.plots.scheme(sf.Scheme([0, 3, 2]))
 """
 
 from survfit.plots.planning import frontier, oc_curve, power_curve, scheme

@@ -76,13 +76,29 @@ class Summary:
     notes: Sequence[str] = ()
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the rows of all the tables in one frame, at full precision."""
+        """Return the rows of all the tables in one frame, at full precision.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> summary = sf.PrecedenceTest().test([1, 2, 3], [4, 5, 6]).summary()
+        >>> summary.to_frame().loc["p-value", "value"]
+        '0.05 (exact)'
+        """
         if not self.tables:
             return pd.DataFrame({"value": dict(self.facts)})
         return pd.concat(self.tables.values())
 
     def as_text(self) -> str:
-        """Return the report as plain text."""
+        """Return the report as plain text.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> summary = sf.PrecedenceTest().test([1, 2, 3], [4, 5, 6]).summary()
+        >>> summary.as_text().splitlines()[0]
+        'Precedence test'
+        """
         pad = max(map(len, self.facts), default=0) + 2
         lines = [self.title, "=" * len(self.title)]
         for name, value in self.facts.items():
@@ -105,7 +121,15 @@ class Summary:
         return "\n".join(lines)
 
     def as_html(self) -> str:
-        """Return the report as an HTML fragment. All text is escaped."""
+        """Return the report as an HTML fragment. All text is escaped.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> summary = sf.PrecedenceTest().test([1, 2, 3], [4, 5, 6]).summary()
+        >>> "<table" in summary.as_html()
+        True
+        """
 
         def row(cells: Sequence[str], tag: str = "td", style: str = "") -> str:
             head, *rest = map(html.escape, cells)
@@ -123,7 +147,15 @@ class Summary:
         return "\n".join(["<div>", *parts, "</div>"])
 
     def as_latex(self) -> str:
-        """Return the report as a LaTeX table that needs no package. All text is escaped."""
+        """Return the report as a LaTeX table that needs no package. All text is escaped.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> summary = sf.PrecedenceTest().test([1, 2, 3], [4, 5, 6]).summary()
+        >>> "{tabular}" in summary.as_latex()
+        True
+        """
 
         def row(cells: Sequence[str]) -> str:
             return " & ".join(cell.translate(_LATEX) for cell in cells) + r" \\"

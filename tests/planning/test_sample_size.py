@@ -129,3 +129,9 @@ def test_a_very_long_test_needs_the_fewest_units():
 def test_impossible_demonstrations_are_refused(options, message):
     with pytest.raises(sf.DataError, match=message):
         sf.demonstration_test(0.9, **options)
+
+
+def test_a_demonstration_says_that_its_numbers_are_times():
+    facts = sf.demonstration_test(0.9, 0.9).summary().facts
+    assert facts["Claim"] == "90% outlive a time of 1"
+    assert facts["Test"] == "22 units, each run for a time of 1"
