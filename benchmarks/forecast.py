@@ -41,12 +41,17 @@ def staggered(n, oldest, horizon):
     return draw
 
 
-WEIBULL = stats.weibull_min(2)
+WEIBULL, FATIGUE = stats.weibull_min(2), stats.fatiguelife(0.5)
 CASES = [
     ("Weibull, 5,000 units, 6 failures", sf.WeibullAFT, one_age(WEIBULL, 5000, 6, 40)),
     ("Weibull, 5,000 units, 30 failures", sf.WeibullAFT, one_age(WEIBULL, 5000, 30, 200)),
     ("Lognormal, 500 units, 10 failures", sf.LogNormalAFT, one_age(stats.lognorm(1), 500, 10, 50)),
     ("Gamma, 200 units, 15 failures", sf.GammaAFT, one_age(stats.gamma(2), 200, 15, 50)),
+    (
+        "Birnbaum-Saunders, 200 units, 15 failures",
+        sf.BirnbaumSaunders,
+        one_age(FATIGUE, 200, 15, 50),
+    ),
     ("Weibull regression, 600 units of mixed ages", sf.WeibullAFT, staggered(600, 0.2, 0.2)),
 ]
 

@@ -52,8 +52,8 @@ def _log_measure(fit: Fit, thetas: Array) -> Array | float:
         return 0.0
     mu, *shape = likelihood.predictors(thetas)
     value = np.log(fit.family.cumulative_hazard(sample.time - mu, shape) @ sample.units) / 2
-    if fit.family.has_sigma:
-        value -= len(likelihood.x) * shape[0].mean(axis=1)
+    if shape:  # the log of sigma, or of what stands for it
+        value -= len(likelihood.x) * fit.family.spread_power * shape[0].mean(axis=1)
     return value * _clocked(fit)
 
 
@@ -100,7 +100,7 @@ def _ruled_out(estimate: Estimate) -> str:
 def _default(fit: Fit) -> tuple[str, str]:
     """Return the method for "auto", and the reason if it is the least accurate."""
     many = "asymptotic", "The rows are too many for another method to be the default."
-    if fit.family.location_scale:
+    if fit.family.size < 3:
         return ("likelihood", "") if len(fit.sample) <= _MOST_WEIGHED else many
     try:
         laws = fit.likelihood.laws(fit.theta)

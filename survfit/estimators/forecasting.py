@@ -100,8 +100,8 @@ class Forecasting(CheckedKeywords):
             and for the randomness of the count. None gives no limits.
         method : {"auto", "likelihood", "bootstrap", "asymptotic"}
             How the parameters are drawn: in proportion to the likelihood, by refitting simulated
-            tests, or from the covariance. "auto" takes the first for a location-scale family and
-            the second for the others; and the last for many rows, a penalty or a robust covariance.
+            tests, or from the covariance. "auto" takes the first; the second for the generalized
+            gamma; and the last for many rows, a penalty or a robust covariance.
         alternative, n_resamples, random_state, n_jobs, progress
             As in `confint`. Every method simulates.
 

@@ -74,7 +74,8 @@ def test_one_sided_limits_and_fallbacks():
     assert "robust" in upper.attrs["note"]
     with pytest.raises(sf.DataError, match="robust"):
         model.forecast(5, method="likelihood")
-    weighted = sf.GammaAFT("Surv(time, event, count=count / 2) ~ 1").fit(DATA)
+    life = np.random.default_rng(0).gamma(2, size=101)
+    weighted = sf.GeneralizedGammaAFT().fit(None, sf.Surv(life, np.arange(101) > 0, count=0.5))
     assert "simulated" in weighted.forecast(5, age=0, count=50, n_resamples=99).attrs["note"]
     assert list(weighted.forecast(5, level=None)) == ["horizon", "at_risk", "estimate"]
     with pytest.raises(sf.DataError, match="whole numbers"):
@@ -114,6 +115,6 @@ def test_the_bootstrap_agrees_with_the_likelihood_given_many_failures():
     life = np.random.default_rng(0).gamma(2, size=150)
     model = sf.GammaAFT().fit(None, sf.Surv(np.minimum(life, 2), life < 2, limit=2))
     options = {"age": 1, "count": 1000, "n_resamples": 999, "random_state": 0}
-    default, other = (model.forecast(1, method=each, **options) for each in ("auto", "likelihood"))
-    assert default.attrs["method"] == "bootstrap"
+    default, other = (model.forecast(1, method=each, **options) for each in ("auto", "bootstrap"))
+    assert default.attrs["method"] == "likelihood"
     assert_allclose(default, other, rtol=0.05)
