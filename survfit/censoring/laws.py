@@ -47,6 +47,8 @@ class ScipyLaws:
 
     dist: Any
     log_time: bool = False
+    #: Whether the caller can deal with the ties of a discrete distribution.
+    discrete: bool = False
 
     def __post_init__(self) -> None:
         methods = all(hasattr(self.dist, name) for name in ("ppf", "isf", "logsf", "dist"))
@@ -55,7 +57,7 @@ class ScipyLaws:
                 "Expected one frozen scipy distribution with valid parameters, such as "
                 f"scipy.stats.weibull_min(2, scale=100); got {self.dist!r}."
             )
-        if hasattr(self.dist.dist, "pmf"):
+        if hasattr(self.dist.dist, "pmf") and not self.discrete:
             raise DataError(
                 f"Lifetimes need a continuous distribution, but {self.dist.dist.name} is discrete."
             )

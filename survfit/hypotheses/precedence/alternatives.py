@@ -131,4 +131,4 @@ def read_alternative(lehmann: Any, hazard_ratio: Any, x: Any, y: Any) -> Alterna
         return Lehmann(positive("lehmann", lehmann))
     if hazard_ratio is not None:
         return ProportionalHazards(positive("hazard_ratio", hazard_ratio))
-    return Distributions(ScipyLaws(x), ScipyLaws(y))
+    return Distributions(ScipyLaws(x, discrete=True), ScipyLaws(y, discrete=True))
