@@ -1,9 +1,9 @@
 """Simulate the error rates of the default intervals and the size and power of the default tests.
 
-    python benchmarks/calibration.py [intervals] [exponential] [joint] [homogeneity] [goodness]
+    python benchmarks/calibration.py [part ...]
 
-It prints the tables of docs/calibration.md. The intervals take over an hour of processor time,
-and each other part a few minutes.
+It prints the tables of docs/calibration.md, for the parts named in `PARTS`. The intervals take
+over an hour of processor time, and each other part a few minutes.
 """
 
 import argparse
@@ -17,7 +17,8 @@ from report import markdown
 PARTS = {
     "intervals": (5_000, 2026),
     "exponential": (5_000, 0),
-    "joint": (5_000, 0),
+    "joint": (2_000, 0),
+    "forecast": (1_000, 0),
     "homogeneity": (10_000, 0),
     "goodness": (10_000, 0),
 }

@@ -1,13 +1,13 @@
 """The coverage of `forecast`'s 90% limits, by simulation.
 
-Run it as ``python benchmarks/forecast.py [repeats]``. The lives are drawn with scipy. Limits for a
-count are whole numbers, so small counts are covered more often than the level says.
+The lives are drawn with scipy. Limits for a count are whole numbers, so small counts are covered
+more often than the level says.
 """
 
-import sys
 import warnings
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import survfit as sf
@@ -56,31 +56,19 @@ CASES = [
 ]
 
 
-def main(repeats):
+def run(samples: int, seed: int) -> pd.DataFrame:
+    """Return how often, in percent, the count fell below and above the default limits."""
     warnings.simplefilter("ignore", sf.SurvfitWarning)
-    print("| Case | Method | Fits | Count below, % | Count above, % | Target |")
-    print("|---|---|---|---|---|---|")
+    lines = []
     for name, estimator, draw in CASES:
-        rng, misses = (
-            np.random.default_rng(0),
-            {"auto": [], "asymptotic": []},
-        )
-        for _ in range(repeats):
+        rng, misses = np.random.default_rng(seed), []
+        for _ in range(samples):
             X, y, horizon, count = draw(rng)
             try:
                 model = estimator().fit(X, y)
             except sf.NoMaximumError:
                 continue
-            for method, found in misses.items():
-                options = {"method": method, "n_resamples": 399, "random_state": rng}
-                row = model.forecast(horizon, level=LEVEL, **options).iloc[0]
-                found.append([count < row["lower"], count > row["upper"]])
-        target = f"5 ± {200 * np.sqrt(0.05 * 0.95 / repeats):.1f}"
-        for method, found in misses.items():
-            below, above = 100 * np.mean(found, axis=0)
-            cells = name, method, len(found), f"{below:.1f}", f"{above:.1f}", target
-            print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 600)
+            row = model.forecast(horizon, level=LEVEL, n_resamples=399, random_state=rng).iloc[0]
+            misses.append([count < row["lower"], count > row["upper"]])
+        lines.append([name, len(misses), *100 * np.mean(misses, axis=0)])
+    return pd.DataFrame(lines, columns=["Case", "Fits", "Count below", "Count above"])
