@@ -15,10 +15,9 @@ from sklearn.base import clone
 
 import survfit as sf
 from survfit.censoring import Sample, UnitPlan
-from survfit.hypotheses.goodness.common import alternative_laws, is_positive, read_design
+from survfit.hypotheses.inputs import SHIFTED, is_positive, read_design
 from survfit.hypotheses.monte_carlo import rejects, simulated_cutoff
 
-SHIFTED = "two_parameter_exponential"
 RESAMPLES = 3
 EARLY, LATE = sf.Scheme([12] + [0] * 7), sf.Scheme.type2(20, 8)
 RANKS = np.arange(3, 18)
@@ -42,22 +41,23 @@ LAWS = {
 
 
 def spacings_rates(test, design, dists, samples):
-    parts = test._designs(design)
+    pooled = test._read(read_design([design]).responses)
     cutoff = clone(test).set_params(n_resamples=20 * samples).critical_value(design).value
-    laws = [alternative_laws(dist, test.family, parts[0].log_time) for dist in dists]
-    return [rejects(test._values(parts, each), cutoff, "both").mean() for each in laws]
+    laws = [test._laws(dist, pooled) for dist in dists]
+    return [rejects(test._values(pooled, each), cutoff, "both").mean() for each in laws]
 
 
 def pivotal_rates(test, design, dists, samples):
-    problem = test._problem(read_design(design))
+    responses = read_design([design]).responses
+    problem = test._problem(responses)
     cutoff = clone(test).set_params(n_resamples=5 * samples).critical_value(design).value
-    laws = [alternative_laws(dist, test.family, is_positive(test.family)) for dist in dists]
-    return [rejects(test._values(problem, each, None, 1), cutoff).mean() for each in laws]
+    laws = [test._laws(dist, responses) for dist in dists]
+    return [rejects(test._values(problem, each), cutoff).mean() for each in laws]
 
 
 def censored_rate(test, kind, dist, samples, rng, n=20):
     """Censor about 30% of n units at one time, or 25% at random, and bootstrap each sample."""
-    null = test._problem(sf.Surv(np.arange(1.0, n + 1), np.arange(n) % 4 > 0)).null
+    null = test._problem({1: sf.Surv(np.arange(1.0, n + 1), np.arange(n) % 4 > 0)}).null
     to_y = np.log if is_positive(test.family) else np.asarray
     life = to_y(dist.rvs((samples, n), random_state=rng))
     reach = np.full(life.shape, 0.7) if kind == "time" else rng.beta(3, 1, life.shape)
@@ -106,7 +106,7 @@ def run(samples: int, seed: int) -> pd.DataFrame:
         for label, design in designs if family in ("weibull", SHIFTED) else designs[1:2]:
             test = make(sf.EDFTest, family)
             if family in ("gamma", "birnbaum_saunders"):
-                rates = [test.power(design, dist).power for dist in dists]
+                rates = [test.power(design, dist=dist).power for dist in dists]
             else:
                 rates = pivotal_rates(test, design, dists, samples)
             record(test, label, rates)

@@ -17,10 +17,10 @@ from scipy import stats
 
 import survfit as sf
 from survfit.censoring import Sample
+from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.choice import choose_problem
-from survfit.hypotheses.homogeneity.groups import Batch, Groups
+from survfit.hypotheses.homogeneity.groups import Groups
 from survfit.hypotheses.homogeneity.question import read_question
-from survfit.hypotheses.homogeneity.simulation import read_laws
 from survfit.hypotheses.monte_carlo import simulated_cutoff, simulated_power
 
 ALPHA = 0.05
@@ -119,9 +119,9 @@ def planned_rate(case: Case, dists: list[Any], samples: int, rng: np.random.Gene
     test = sf.HomogeneityTest(case.family, case.parameter, n_resamples=samples, random_state=rng)
     procedure = test._planned(tuple(case.groups), None)
     if procedure.method == "exact":
-        return test.power(case.groups, dists=dists, alpha=ALPHA).power
+        return test.power(case.groups, dist=dists, alpha=ALPHA).power
     simulation, values = procedure.simulation, procedure.problem.values
-    laws = read_laws(dists, procedure.problem)
+    laws = test._laws(dists, procedure)
     null = [simulation.under_null_fits(laws, values) for _ in range(DRAWS)]
     return rejected(simulation.under(laws, values), np.concatenate(null))
 

@@ -1,39 +1,56 @@
-"""What all tests share: options held by the object, and samples given directly or by formula."""
+"""What all tests share: options held by the object, and the words for their methods."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from survfit.censoring import Response
 from survfit.exceptions import DataError
-from survfit.formula import select_rows, split_samples
 from survfit.hypotheses.results import HypothesisResult
+from survfit.hypotheses.simulator import Simulator
 from survfit.utils.keywords import CheckedKeywords
+from survfit.utils.limits import MAX_RESAMPLES
+from survfit.utils.options import choose, listing, whole
+from survfit.utils.parallel import generator
+from survfit.utils.types import RandomState
+
+METHODS = ("auto", "exact", "monte_carlo", "bootstrap", "asymptotic")
+BOOTSTRAP_NOTE = (
+    "The null law depends on unknown parameters, so the p-value is a parametric bootstrap under "
+    "the null estimates: approximate, not exact."
+)
 
 
-def read_samples(samples: Sequence[Any], data: Any = None) -> dict[Hashable, Response]:
-    """Return labelled responses, with no missing value, from samples or from a formula.
-
-    Samples given one by one are labelled 1, 2, ...; a dict of them keeps its labels.
-    """
-    if len(samples) in (1, 2) and isinstance(samples[0], str):
-        return split_samples(samples[0], samples[1] if samples[1:] else data)
-    if data is not None:
-        raise DataError('data= goes with a formula, as in test("time ~ group", data=frame).')
-    given = samples[0] if len(samples) == 1 and isinstance(samples[0], dict) else None
-    responses: dict[Hashable, Response] = {}
-    for label, sample in enumerate(samples, start=1) if given is None else given.items():
-        try:
-            responses[label] = select_rows(None, None, sample).response
-        except DataError as error:
-            raise DataError(f"Sample {label!r}: {error}") from None
-    return responses
+def check_method(method: str, offered: Sequence[str], subject: str) -> None:
+    """Refuse a known method that doesn't apply to `subject`, naming those that do."""
+    if method != "auto" and method not in offered:
+        raise DataError(
+            f"There is no {method} p-value for {subject}. The methods that apply are "
+            f"{listing(offered)}."
+        )
 
 
 class HypothesisTest(CheckedKeywords, BaseEstimator, ABC):
     """Base of the tests. The constructor checks and stores options; nothing else is kept."""
+
+    method: str
+    n_resamples: int
+    random_state: RandomState
+    n_jobs: int | None
+    progress: bool | None
+
+    _methods: tuple[str, ...] = METHODS
+
+    def _check(self) -> None:
+        """Check the options. Every call does, since `set_params` may have changed them."""
+        choose("method", self.method, self._methods)
+        whole("n_resamples", self.n_resamples, least=2, most=MAX_RESAMPLES)
+
+    def _simulator(self) -> Simulator:
+        self._check()
+        rng = generator(self.random_state)
+        return Simulator(int(self.n_resamples), rng, self.n_jobs, self.progress)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         # scikit-learn's diagram would call a test "not fitted".

@@ -22,7 +22,7 @@ _TIE = 1e-10
 def usable(values: Array) -> tuple[Array, tuple[str, ...]]:
     """Return the values that exist, and a note (also warned) if some don't."""
     exists = ~np.isnan(values)
-    note = report_lost(exists, "are left out")
+    note = report_lost(exists, "are left out", "too few failures or no maximum")
     return values[exists], (note,) if note else ()
 
 
@@ -53,20 +53,23 @@ def simulated_cutoff(null: Array, alpha: float, tail: str = "upper") -> Critical
     """Return the cutoff of a continuous statistic, from `usable` values."""
     count = int(probability("alpha", alpha) / (2 if tail == "both" else 1) * (len(null) + 1) + 1e-9)
     if not count:
-        raise DataError(f"{len(null):,} simulated samples are too few for alpha={alpha:g}.")
+        raise DataError(
+            f"{len(null):,} simulated samples are too few for alpha={alpha:g}. Raise n_resamples."
+        )
     ordered = np.sort(null)
     low, high = float(ordered[count - 1]), float(ordered[-count])
     value = (low, high) if tail == "both" else high if tail == "upper" else low
-    size, se = _share(rejects(null, value, tail))
+    size, se = share_of(rejects(null, value, tail))
     return CriticalValue(value=value, size=size, method="monte_carlo", size_se=se)
 
 
 def simulated_power(values: Array, cutoff: CriticalValue, tail: str = "upper") -> Power:
     """Return the share of `usable` values, simulated under an alternative, that reject."""
-    power, se = _share(rejects(values, cutoff.value, tail))
+    power, se = share_of(rejects(values, cutoff.value, tail))
     return Power(power=power, size=cutoff.size, method="monte_carlo", se=se)
 
 
-def _share(marks: Array) -> tuple[float, float]:
+def share_of(marks: Array) -> tuple[float, float]:
+    """Return the share of simulated samples that are marked, and its standard error."""
     share = float(marks.mean())
     return share, math.sqrt(share * (1 - share) / len(marks))

@@ -5,18 +5,28 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from survfit.utils.report import Summary, number
+from survfit.utils.report import Result, Summary, number
+
+
+def _estimate(chance: float, se: float | None) -> str:
+    return f"{chance:.4g}" + ("" if se is None else f" (standard error {se:.2g})")
+
+
+def cutoff_in_words(value: float | tuple[float, float]) -> str:
+    """Write a cutoff, or the two of a two-sided test."""
+    return " and ".join(map(number, value)) if isinstance(value, tuple) else number(value)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class HypothesisResult:
+class HypothesisResult(Result):
     """The outcome of a test. It prints as its summary.
 
     Attributes
     ----------
     statistic, pvalue : float
     method : str
-        How the p-value was found, such as "exact", "monte_carlo" or "asymptotic".
+        How the p-value was found, such as "exact" or "asymptotic". A simulation is "monte_carlo"
+        if the null law is free of unknown parameters, and "bootstrap" if not.
     pvalue_se : float or None
         The simulation error of the p-value, if it was simulated.
     n_resamples : int or None
@@ -64,15 +74,9 @@ class HypothesisResult:
         }
         return Summary(self.title, {**self.facts, **outcome}, self.tables, self.notes)
 
-    def __repr__(self) -> str:
-        return self.summary().as_text()
 
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
-
-@dataclass(frozen=True, kw_only=True)
-class CriticalValue:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class CriticalValue(Result):
     """Where a test rejects.
 
     Attributes
@@ -98,9 +102,21 @@ class CriticalValue:
     method: str
     size_se: float | None = None
 
+    def summary(self) -> Summary:
+        """Return a report, for text, HTML or LaTeX.
 
-@dataclass(frozen=True, kw_only=True)
-class Power:
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.PrecedenceTest().critical_value(10, 10).summary().facts["Cutoff"]
+        '82'
+        """
+        facts = {"Cutoff": cutoff_in_words(self.value), "Size": _estimate(self.size, self.size_se)}
+        return Summary("Critical value", {**facts, "Method": self.method})
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Power(Result):
     """The chance that a test rejects under an alternative.
 
     Attributes
@@ -124,3 +140,15 @@ class Power:
     size: float
     method: str
     se: float | None = None
+
+    def summary(self) -> Summary:
+        """Return a report, for text, HTML or LaTeX.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.PrecedenceTest().power(10, 10, lehmann=1).summary().facts["Power"]
+        '0.0446'
+        """
+        facts = {"Power": _estimate(self.power, self.se), "Size": f"{self.size:.4g}"}
+        return Summary("Power", {**facts, "Method": self.method})

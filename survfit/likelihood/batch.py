@@ -100,16 +100,16 @@ def refit_simulated(
     return thetas, converged
 
 
-def report_lost(converged: Array, fate: str) -> str:
+def report_lost(converged: Array, fate: str, cause: str = "no maximum") -> str:
     """Warn of the simulated samples that had no maximum, and return the warning's text.
 
-    `fate` says what was done with them, as in "are left out".
+    `fate` says what was done with them, as in "are left out", and `cause` what they had.
     """
     lost = int((~converged).sum())
     if not lost:
         return ""
-    message = f"{lost:,} of {len(converged):,} simulated samples had no maximum, and {fate}."
+    message = f"{lost:,} of {len(converged):,} simulated samples had {cause}, and {fate}."
     if lost == len(converged):
-        raise NoMaximumError(f"None of the {lost:,} simulated samples had a maximum.")
+        raise NoMaximumError(f"All {lost:,} simulated samples had {cause}.")
     warn(message)
     return message

@@ -13,9 +13,9 @@ from survfit.exceptions import DataError, NoMaximumError
 from survfit.formula import select_rows
 from survfit.likelihood import fit_batch, one_sample
 from survfit.planning.life_model import LifeModel
-from survfit.planning.result import Result, scheme_facts, withdrawals_in_words
+from survfit.planning.wording import scheme_facts, withdrawals_in_words
 from survfit.utils.options import choose, positive
-from survfit.utils.report import Summary
+from survfit.utils.report import Result, Summary
 from survfit.utils.types import Array, RandomState
 
 METHODS = ("monte_carlo", "asymptotic")

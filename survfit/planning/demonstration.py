@@ -11,10 +11,9 @@ from scipy import special, stats
 from survfit.censoring.columns import as_numbers
 from survfit.exceptions import DataError
 from survfit.planning.life_model import LifeModel
-from survfit.planning.result import Result
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.options import positive, probability, whole
-from survfit.utils.report import Summary, number
+from survfit.utils.report import Result, Summary, number
 from survfit.utils.types import Array
 
 _MOST_UNITS = 10**9

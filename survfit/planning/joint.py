@@ -17,12 +17,12 @@ from survfit.planning import search
 from survfit.planning.expectations import Designs
 from survfit.planning.life_model import LifeModel
 from survfit.planning.problem import label_schemes, read_size
-from survfit.planning.result import Result, withdrawals_in_words
+from survfit.planning.wording import withdrawals_in_words
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.limits import MAX_RESAMPLES
 from survfit.utils.options import choose, positive, probability, whole
 from survfit.utils.parallel import generator, run_all, run_blocks
-from survfit.utils.report import Summary, number
+from survfit.utils.report import Result, Summary, number
 from survfit.utils.types import Array, RandomState
 
 _FINALISTS, _MOST_ENUMERATED, _MOST_FAILURES = 8, 300, 300

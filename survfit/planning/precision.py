@@ -11,12 +11,12 @@ from scipy import special
 from survfit.censoring import Scheme
 from survfit.exceptions import DataError
 from survfit.planning.life_model import LifeModel
-from survfit.planning.result import Result, scheme_facts
 from survfit.planning.sizing import Withdrawals, resamples_for, smallest_simulated
+from survfit.planning.wording import scheme_facts
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.options import choose, positive, probability
 from survfit.utils.parallel import generator
-from survfit.utils.report import Summary
+from survfit.utils.report import Result, Summary
 from survfit.utils.types import RandomState
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from survfit.censoring import Scheme
 from survfit.planning.life_model import LifeModel
 from survfit.planning.problem import CRITERIA, Criterion, Problem, label_schemes, read_size
-from survfit.planning.result import Result, scheme_facts
+from survfit.planning.wording import scheme_facts
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.options import positive
-from survfit.utils.report import Summary, number
+from survfit.utils.report import Result, Summary, number
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

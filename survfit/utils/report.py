@@ -3,11 +3,14 @@
 import html
 import numbers
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+
+from survfit.utils.keywords import CheckedKeywords
 
 _LATEX = str.maketrans(
     {
@@ -176,3 +179,24 @@ class Summary:
 
     def _repr_html_(self) -> str:
         return self.as_html()
+
+
+class Result(CheckedKeywords, ABC):
+    """Base of the frozen results, which print as their summaries."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """Return a report, for text, HTML or LaTeX.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> sf.optimal_scheme(n=19, m=8).summary().facts["Withdraw"]
+        '11 at failure 2'
+        """
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

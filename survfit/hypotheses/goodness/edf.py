@@ -1,26 +1,26 @@
 """Tests of fit that compare a sample's distribution function with the fitted family's."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from survfit.censoring import FailurePlan, Laws, Plan, Response, Sample, Scheme, UnitPlan
-from survfit.censoring.unit_plan import censoring_kind
-from survfit.exceptions import DataError, NoMaximumError, warn
-from survfit.families import FAMILIES
-from survfit.hypotheses.base import read_samples
-from survfit.hypotheses.goodness.common import (
+from survfit.censoring import Laws, Response
+from survfit.exceptions import DataError, NoMaximumError
+from survfit.hypotheses.base import BOOTSTRAP_NOTE, check_method
+from survfit.hypotheses.goodness.common import GoodnessTest, report_ties
+from survfit.hypotheses.goodness.distances import STATISTICS
+from survfit.hypotheses.goodness.problem import Problem, read_problem
+from survfit.hypotheses.inputs import (
     SHIFTED,
-    GoodnessTest,
-    alternative_laws,
     family_label,
     is_positive,
-    one_test,
+    no_null_law,
     read_design,
+    read_laws,
+    read_samples,
 )
-from survfit.hypotheses.goodness.distances import STATISTICS
-from survfit.hypotheses.goodness.nulls import KangLeeNull, Null, RegularNull, ShiftedNull
 from survfit.hypotheses.monte_carlo import (
     simulated_cutoff,
     simulated_power,
@@ -32,27 +32,6 @@ from survfit.solvers.exponential_spacings import SCALES, check_location
 from survfit.utils.options import choose, probability
 from survfit.utils.report import number
 from survfit.utils.types import Array, RandomState
-
-_BIASED = (
-    "Some ranks are missing, and Kang and Lee's statistics can then have almost no power: a large "
-    "p-value says little. The default variant has no such flaw."
-)
-_BOOTSTRAP = (
-    "The null law depends on the parameters, so it is simulated under their estimates (a "
-    "parametric bootstrap), with the sample's own censoring."
-)
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A sample on the y scale, with its plan and the hypothesis that it is tested against."""
-
-    sample: Sample
-    plan: Plan
-    null: Null
-    #: Whether the statistic's null law is free of the parameters.
-    pivotal: bool
-    notes: tuple[str, ...]
 
 
 class EDFTest(GoodnessTest):
@@ -72,7 +51,9 @@ class EDFTest(GoodnessTest):
     estimator, location : optional
         For "kang_lee": the `method` and `location` of `TwoParameterExponential`. They default to
         "amle_linear" and "min_mse".
-    method : {"auto", "monte_carlo"}
+    method : {"auto", "monte_carlo", "bootstrap"}
+        Whichever was asked for, the simulation is reported as "monte_carlo" if the null law is
+        free of unknown parameters, and as "bootstrap" if not.
     n_resamples, random_state, n_jobs, progress
         For the simulation.
 
@@ -114,7 +95,7 @@ class EDFTest(GoodnessTest):
     def _check(self) -> None:
         super()._check()
         choose("statistic", self.statistic, (*STATISTICS, None))
-        choose("The method of EDFTest", self.method, ("auto", "monte_carlo"))
+        check_method(self.method, ("monte_carlo", "bootstrap"), "an EDF test")
         choose("estimator", self.estimator, (*SCALES, None))
         location = check_location(self.location)
         if choose("variant", self.variant, ("product_limit", "kang_lee")) == "product_limit":
@@ -128,54 +109,22 @@ class EDFTest(GoodnessTest):
                 "'unbiased' or 'min_mse', or statistic='cvm' or 'ks'."
             )
 
-    def _kang_lee(self, plan: Plan) -> KangLeeNull:
-        if not isinstance(plan, FailurePlan) or plan.removed[:-1].any():
-            raise DataError(
-                "variant='kang_lee' needs the ranks of the failures: a complete, Type-II or "
-                "multiply Type-II sample. The default variant takes other censoring."
-            )
-        location = "min_mse" if self.location is None else check_location(self.location)
-        return KangLeeNull(self.statistic or "ad", plan, self.estimator or "amle_linear", location)
-
-    def _problem(self, response: Response) -> Problem:
+    def _problem(self, responses: dict[Hashable, Response]) -> Problem:
         self._check()
-        sample, statistic = one_test(response), self.statistic or "ad"
-        if sample.between is not None and not response.failure_censored:
-            raise DataError(
-                "EDFTest is not valid for left- or interval-censored Surv data. If the ranks of "
-                "the failures seen are known, give them as MultiplyTypeII."
-            )
-        if is_positive(self.family):
-            response.check_positive(family_label(self.family))
-            sample = sample.rows(sample.time > 0).log()
-        # In a fixed order, so that a seed gives one result however the rows came.
-        keys = [each for name, each in sample.arrays().items() if name != "time"]
-        sample = sample.rows(np.lexsort([*keys, sample.time]))
-        plan: Plan = UnitPlan(sample)
-        if response.failure_censored or censoring_kind(sample) == "complete":
-            plan = FailurePlan(sample)
-            sample = plan.arrange(sample.time[plan.row[plan.seen]])
-        weighted = plan.kind != "failure"
-        pivotal, notes = not weighted, []
-        null: Null
-        if self.variant == "kang_lee":
-            null = self._kang_lee(plan)
-            if sample.failed.sum() < sample.units.sum():
-                warn(_BIASED)
-                notes.append(_BIASED)
-        elif self.family == SHIFTED:
-            null = ShiftedNull(statistic, weighted)
-        else:
-            null = RegularNull(FAMILIES[self.family], statistic, weighted)
-            pivotal &= null.family.location_scale
-        if sample.failed.sum() <= null.size:
-            raise DataError(
-                f"A test of the {family_label(self.family)} family needs at least {null.size + 1} "
-                f"failure times, one more than it estimates; there are {sample.failed.sum():g}."
-            )
-        return Problem(sample, plan, null, pivotal, (*notes, *[_BOOTSTRAP] * (not pivotal)))
+        if len(responses) != 1:
+            raise DataError(f"EDFTest takes one sample; got {len(responses)}. Test each in turn.")
+        (response,) = responses.values()
+        location = "min_mse" if self.location is None else check_location(self.location)
+        options = (
+            (self.estimator or "amle_linear", location) if self.variant == "kang_lee" else None
+        )
+        return read_problem(response, self.family, self.statistic or "ad", options)
+
+    def _laws(self, dist: Any, responses: dict[Hashable, Response]) -> Laws:
+        return read_laws(dist, list(responses), self.family, is_positive(self.family))[0]
 
     def _observed(self, problem: Problem) -> tuple[float, Array]:
+        problem.check_failures(problem.sample.failed.sum())
         values, theta = problem.null.measure(problem.sample)
         if np.isnan(values[0]):
             raise NoMaximumError(
@@ -184,12 +133,14 @@ class EDFTest(GoodnessTest):
             )
         return float(values[0]), theta[0]
 
-    def _values(self, problem: Problem, laws: Laws, start: Array | None, stream: int = 0) -> Array:
+    def _values(self, problem: Problem, laws: Laws, start: Array | None = None) -> Array:
+        """Simulate the statistic: under the null fit `start`, or else under a law of the user's."""
+
         def block(size: int, rng: np.random.Generator) -> Array:
             return problem.null.measure(problem.plan.simulate(laws, size, rng), start)[0]
 
         with np.errstate(all="ignore"):
-            return self._simulate(block, problem.plan.width(laws), stream)
+            return self._simulate(block, problem.plan.width(laws), start is None)
 
     def _null_values(self, problem: Problem) -> tuple[Array, tuple[str, ...]]:
         if problem.pivotal:  # any law will do; a known location must be the true one
@@ -211,10 +162,7 @@ class EDFTest(GoodnessTest):
         >>> bool(result.pvalue < 0.05)
         True
         """
-        responses = list(read_samples(samples, data).values())
-        if len(responses) != 1:
-            raise DataError(f"EDFTest takes one sample; got {len(responses)}. Test each in turn.")
-        problem = self._problem(responses[0])
+        problem = self._problem(read_samples(samples, data))
         value, theta = self._observed(problem)
         if self.variant == "kang_lee":
             first = problem.sample.time[0]
@@ -225,6 +173,7 @@ class EDFTest(GoodnessTest):
                     "The first failure lies at the location, as happens with tied times, so the "
                     "Anderson-Darling statistic is infinite. Use statistic='cvm' or 'ks'."
                 )
+        ties = report_ties([problem.sample])
         null, lost = self._null_values(problem)
         estimates, sample = problem.null.estimates(theta), problem.sample
         facts = {
@@ -237,17 +186,26 @@ class EDFTest(GoodnessTest):
             title="EDF test of fit",
             statistic=value,
             statistic_name=name + ", Kang and Lee's form" * (self.variant == "kang_lee"),
-            method="monte_carlo",
+            method=problem.method,
             facts=facts,
-            notes=problem.notes + lost,
+            notes=(*problem.notes, *[BOOTSTRAP_NOTE] * (not problem.pivotal), *ties, *lost),
             **simulated_pvalue(value, null),
         )
 
-    def critical_value(self, design: Any, alpha: float = 0.05) -> CriticalValue:
+    def critical_value(
+        self, *design: Any, alpha: float = 0.05, dist: Any = None, data: Any = None
+    ) -> CriticalValue:
         """Return the value from which the statistic rejects.
 
-        `design` is a `Scheme`, or a response whose censoring is copied. Where the null law
-        depends on the parameters it must be a response, whose estimates are then used.
+        Parameters
+        ----------
+        *design
+            A `Scheme`, a sample size, or a response whose censoring is copied; or a formula.
+        alpha : float, default 0.05
+        dist : frozen scipy distribution, optional
+            The true lifetime law. A bootstrap needs it, or else a response, whose fit is then used.
+        data : DataFrame, optional
+            The formula's columns.
 
         Examples
         --------
@@ -257,19 +215,21 @@ class EDFTest(GoodnessTest):
         0.7
         """
         probability("alpha", alpha)
-        problem = self._problem(read_design(design))
-        if isinstance(design, Scheme) and not problem.pivotal:
-            raise DataError(
-                f"The critical value depends on the {family_label(self.family)} family's shape. "
-                "Give a sample in place of the Scheme, and its estimate will be used."
-            )
-        return simulated_cutoff(self._null_values(problem)[0], alpha)
+        responses, observed = read_design(design, data, single=True)
+        problem = self._problem(responses)
+        if dist is not None:
+            null = usable(self._values(problem, self._laws(dist, responses)))[0]
+        elif observed or problem.pivotal:
+            null = self._null_values(problem)[0]
+        else:
+            raise no_null_law()
+        return replace(simulated_cutoff(null, alpha), method=problem.method)
 
-    def power(self, design: Any, dist: Any, alpha: float = 0.05) -> Power:
+    def power(self, *design: Any, dist: Any, alpha: float = 0.05, data: Any = None) -> Power:
         """Simulate the chance of rejecting when lifetimes follow the frozen scipy law `dist`.
 
-        `design` is a `Scheme`, or a response whose censoring is copied. Where the test is a
-        bootstrap, each simulated sample is resampled once and the resamples share one cutoff.
+        The other options are those of `critical_value`. Where the test is a bootstrap, each
+        simulated sample is resampled once and the resamples share one cutoff.
 
         Examples
         --------
@@ -280,10 +240,10 @@ class EDFTest(GoodnessTest):
         1.0
         """
         probability("alpha", alpha)
-        problem = self._problem(read_design(design))
-        laws = alternative_laws(dist, self.family, is_positive(self.family))
+        responses = read_design(design, data, single=True).responses
+        problem, laws = self._problem(responses), self._laws(dist, responses)
         if problem.pivotal:
-            null, values = self._null_values(problem)[0], self._values(problem, laws, None, 1)
+            null, values = self._null_values(problem)[0], self._values(problem, laws)
             return simulated_power(usable(values)[0], simulated_cutoff(null, alpha))
 
         def block(size: int, rng: np.random.Generator) -> Array:

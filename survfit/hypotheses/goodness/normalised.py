@@ -5,7 +5,7 @@ from scipy import interpolate, special
 
 from survfit.censoring import FailurePlan, ScipyLaws
 from survfit.families import FAMILIES
-from survfit.hypotheses.goodness.common import SHIFTED
+from survfit.hypotheses.inputs import SHIFTED
 from survfit.utils.types import Array
 
 EXPONENTIALS = ("exponential", SHIFTED)

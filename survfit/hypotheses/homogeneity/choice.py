@@ -1,6 +1,7 @@
 """Which statistic and which method apply to a question and its groups."""
 
 from survfit.exceptions import DataError, warn
+from survfit.hypotheses.base import BOOTSTRAP_NOTE, check_method
 from survfit.hypotheses.homogeneity.exponential import CensoredExponentialScales, ExponentialScales
 from survfit.hypotheses.homogeneity.extreme_value import ExtremeValueLocations, ExtremeValueScales
 from survfit.hypotheses.homogeneity.gamma import GammaScales, GammaShapes
@@ -10,7 +11,6 @@ from survfit.hypotheses.homogeneity.problem import Problem
 from survfit.hypotheses.homogeneity.question import Question
 from survfit.utils.options import choose, listing
 
-METHODS = ("auto", "exact", "monte_carlo", "bootstrap", "asymptotic")
 #: With this many failures in every group, "auto" trusts the chi-square law.
 MANY_FAILURES = 1_000
 
@@ -102,16 +102,8 @@ def choose_method(problem: Problem, method: str) -> tuple[str, list[str]]:
         method = offered[0]
     elif method in ("monte_carlo", "bootstrap"):
         method = simulated
-    if method not in offered:
-        raise DataError(
-            f"There is no {method} p-value for the statistic {problem.statistic!r} with these "
-            f"groups. The methods that apply are {listing(offered)}."
-        )
-    note = (
-        "The null law depends on unknown parameters, so the p-value is a parametric bootstrap "
-        "under the null estimates: approximate, not exact."
-    )
-    return method, [note] * (method == "bootstrap")
+    check_method(method, offered, f"the statistic {problem.statistic!r} with these groups")
+    return method, [BOOTSTRAP_NOTE] * (method == "bootstrap")
 
 
 def large(problem: Problem) -> bool:

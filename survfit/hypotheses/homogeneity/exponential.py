@@ -5,13 +5,13 @@ r - 1. That holds for progressive samples as it does for Type-II ones.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from survfit.censoring import Laws
 from survfit.hypotheses.homogeneity import forms
-from survfit.hypotheses.homogeneity.groups import PLANNED, Batch
+from survfit.hypotheses.homogeneity.batch import Batch
+from survfit.hypotheses.homogeneity.groups import PLANNED
 from survfit.hypotheses.homogeneity.problem import Problem, stack
 from survfit.hypotheses.homogeneity.references import (
     EstimatedRatio,
@@ -19,6 +19,7 @@ from survfit.hypotheses.homogeneity.references import (
     Reference,
     TwoGammas,
 )
+from survfit.solvers.exponential import ExponentialLaws
 from survfit.utils.types import Array
 
 # Each statistic's form, and the failures that estimating the threshold is taken to use up.
@@ -30,18 +31,6 @@ _FORMS: dict[str, tuple[Callable[[Array, Array], Array], int]] = {
     "score_mle": (forms.score_sum, 0),
     "extremal_ratio": (lambda _, estimates: forms.extremal_ratio(estimates), 1),
 }
-
-
-@dataclass(frozen=True)
-class _ShiftedLaws:
-    threshold: Array
-    scale: Array
-
-    def cumulative_hazard(self, y: Array, rows: Array) -> Array:
-        return np.maximum(y - self.threshold, 0) / self.scale
-
-    def quantile(self, hazard: Array, rows: Array) -> Array:
-        return self.threshold + self.scale * hazard
 
 
 def _exposure(batch: Batch) -> tuple[Array, Array]:
@@ -80,7 +69,7 @@ class ExponentialScales(Problem):
         return stack(batch, first, np.log(totals / failures))
 
     def law(self, mu: Array, *shape: Array) -> Laws:
-        return _ShiftedLaws(mu, np.exp(shape[0]))
+        return ExponentialLaws(mu, np.exp(shape[0]))
 
     def exact(self) -> Reference | None:
         failures = self.groups.batch.failures

@@ -13,7 +13,7 @@ from scipy import special
 from survfit.censoring import Scheme
 from survfit.hypotheses.homogeneity import forms
 from survfit.hypotheses.homogeneity.adjustment import adjusted_law
-from survfit.hypotheses.homogeneity.groups import Batch
+from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.problem import Problem, stack
 from survfit.hypotheses.homogeneity.references import Reference
 from survfit.utils.limits import MAX_EXACT_RANK

@@ -11,7 +11,7 @@ from survfit.censoring import Sample
 from survfit.censoring.plan import whole_counts
 from survfit.families.incomplete_gamma import stirling_error
 from survfit.hypotheses.homogeneity import forms
-from survfit.hypotheses.homogeneity.groups import Batch
+from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.problem import Problem, stack
 from survfit.hypotheses.homogeneity.references import EstimatedRatio, Reference
 from survfit.utils.types import Array

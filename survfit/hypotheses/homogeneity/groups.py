@@ -1,7 +1,6 @@
-"""The groups of a comparison: their samples side by side, and the plans that can rerun them."""
+"""The groups of a comparison: their samples, and the plans that can rerun them."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +10,6 @@ from survfit.censoring import (
     FailurePlan,
     Laws,
     Plan,
-    Progressive,
     Response,
     Sample,
     Scheme,
@@ -19,61 +17,15 @@ from survfit.censoring import (
     make_plan,
 )
 from survfit.censoring.follow_up import Inspections
-from survfit.censoring.plan import join
 from survfit.censoring.unit_plan import censoring_kind
 from survfit.exceptions import DataError
-from survfit.hypotheses.base import read_samples
+from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.question import Question
-from survfit.utils.options import listing, whole
-from survfit.utils.types import Array
+from survfit.hypotheses.inputs import blame, check_units
+from survfit.utils.options import listing
 
 #: The kinds of censoring under which every group shows its first failures, a fixed number of them.
 PLANNED = ("complete", "Type-II", "progressive")
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """One or more data sets on the y scale. Rows run group by group; `sample.row` says which."""
-
-    sample: Sample
-    sizes: Array
-
-    @classmethod
-    def of(cls, parts: Sequence[Sample]) -> "Batch":
-        """Put one sample a group side by side."""
-        sizes = np.array([len(part) for part in parts])
-        joined = join([replace(part, row=None, limit=None) for part in parts])
-        row = np.repeat(np.arange(len(parts)), sizes)
-        return cls(replace(joined, time=np.atleast_2d(joined.time), row=row), sizes)
-
-    @property
-    def y(self) -> Array:
-        """The times, with shape (data sets, rows)."""
-        return self.sample.time
-
-    @cached_property
-    def failures(self) -> Array:
-        """Each group's failures, seen or not."""
-        return self.reduce(self.sample.events)
-
-    def reduce(self, values: Array, operation: np.ufunc = np.add) -> Array:
-        """Reduce the last axis from rows to groups."""
-        return operation.reduceat(values, np.cumsum(self.sizes) - self.sizes, axis=-1)
-
-    def expand(self, values: Array) -> Array:
-        """Give each row its group's value. A single value stands for every group."""
-        return values if values.shape[-1] == 1 else np.repeat(values, self.sizes, axis=-1)
-
-    def parts(self) -> list[Sample]:
-        """Return each group's rows."""
-        ends = np.cumsum(self.sizes)
-        return [
-            self.sample.rows(slice(*span)) for span in zip(ends - self.sizes, ends, strict=True)
-        ]
-
-    def pooled(self) -> "Batch":
-        """Return the same rows as one group."""
-        return Batch(self.sample, self.sizes.sum(keepdims=True))
 
 
 class Group:
@@ -159,15 +111,11 @@ class Groups(list[Group]):
                 f"A homogeneity test needs two groups or more; got {len(responses)}. Give one "
                 'sample a group, as in test(a, b), or a formula: test("time ~ group", data=frame).'
             )
-        units = sorted({each.unit for each in responses.values() if each.unit})
-        if len(units) > 1:
-            raise DataError(f"The groups count time in different units: {listing(units)}.")
+        check_units(responses)
         self.labels, self.observed = list(responses), observed
         for label, response in responses.items():
-            try:
+            with blame(f"Group {label!r}:"):
                 self.append(Group(response, question))
-            except DataError as error:
-                raise DataError(f"Group {label!r}: {error}") from None
         self.batch = Batch.of([group.sample for group in self])
         self.units = self.batch.reduce(self.batch.sample.units)
 
@@ -194,20 +142,3 @@ class Groups(list[Group]):
         """Run each group's plan `size` times under its own law."""
         pairs = zip(self, laws, strict=True)
         return Batch.of([group.simulate(law, size, rng) for group, law in pairs])
-
-
-def read_design(design: Sequence[Any], data: Any, question: Question) -> Groups:
-    """Read one scheme, sample size or response a group, or a formula with its data."""
-    if len(design) == 1 and isinstance(design[0], list | tuple | np.ndarray):
-        design = list(design[0])
-    if design and isinstance(design[0], str):
-        return Groups(read_samples(design, data), question)
-    labelled = len(design) == 1 and isinstance(design[0], dict)
-    given = dict(design[0] if labelled else enumerate(design, start=1))
-    observed = True
-    for label, each in given.items():
-        if np.isscalar(each):
-            each = Scheme.complete(whole(f"The size of group {label!r}", each))
-        if isinstance(each, Scheme):
-            given[label], observed = Progressive(np.arange(1.0, each.m + 1), each.removals), False
-    return Groups(read_samples([given], data), question, observed)

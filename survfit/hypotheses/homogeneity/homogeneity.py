@@ -1,19 +1,21 @@
 """The test that users call."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
-from survfit.hypotheses.base import HypothesisTest, read_samples
-from survfit.hypotheses.homogeneity.choice import METHODS, candidates, choose_problem
-from survfit.hypotheses.homogeneity.groups import Groups, read_design
+from survfit.censoring import Response, ScipyLaws
+from survfit.hypotheses.base import HypothesisTest
+from survfit.hypotheses.homogeneity.choice import candidates, choose_problem
+from survfit.hypotheses.homogeneity.groups import Groups
 from survfit.hypotheses.homogeneity.procedure import Procedure
-from survfit.hypotheses.homogeneity.question import Question, read_question
+from survfit.hypotheses.homogeneity.question import read_question
 from survfit.hypotheses.homogeneity.result import HomogeneityResult
-from survfit.hypotheses.homogeneity.simulation import Simulation, read_laws
+from survfit.hypotheses.homogeneity.simulation import Simulation
+from survfit.hypotheses.inputs import read_design, read_laws, read_samples
 from survfit.hypotheses.results import CriticalValue, Power
-from survfit.utils.limits import MAX_RESAMPLES
-from survfit.utils.options import choose, probability, whole
+from survfit.utils.options import probability
 from survfit.utils.types import RandomState
 
 
@@ -81,32 +83,26 @@ class HomogeneityTest(HypothesisTest):
         self.family, self.parameter, self.statistic = family, parameter, statistic
         self.method, self.n_resamples, self.random_state = method, n_resamples, random_state
         self.n_jobs, self.progress = n_jobs, progress
-        self._question()
+        self._check()
 
-    def _question(self) -> Question:
-        """Check the options, which `set_params` may have changed."""
-        question = read_question(self.family, self.parameter)
-        candidates(question, self.statistic)
-        choose("method", self.method, METHODS)
-        whole("n_resamples", self.n_resamples, least=2, most=MAX_RESAMPLES)
-        return question
+    def _check(self) -> None:
+        super()._check()
+        candidates(read_question(self.family, self.parameter), self.statistic)
 
-    def _procedure(self, question: Question, groups: Groups) -> Procedure:
+    def _procedure(self, responses: dict[Hashable, Response], observed: bool = True) -> Procedure:
+        simulator, question = self._simulator(), read_question(self.family, self.parameter)
+        groups = Groups(responses, question, observed)
         problem, notes = choose_problem(question, self.statistic, groups)
-        simulation = Simulation(
-            problem,
-            int(self.n_resamples),
-            self.random_state,
-            n_jobs=self.n_jobs,
-            progress=self.progress,
-        )
-        return Procedure(simulation, self.method, notes)
+        return Procedure(Simulation(problem, simulator), self.method, notes)
 
     def _planned(self, design: tuple[Any, ...], data: Any) -> Procedure:
-        question = self._question()
-        procedure = self._procedure(question, read_design(design, data, question))
+        procedure = self._procedure(*read_design(design, data))
         procedure.problem.check_design()
         return procedure
+
+    def _laws(self, dist: Any, procedure: Procedure) -> list[ScipyLaws]:
+        problem = procedure.problem
+        return read_laws(dist, problem.groups.labels, self.family, problem.question.log_time)
 
     def test(self, *samples: Any, data: Any = None) -> HomogeneityResult:
         """Test the groups.
@@ -131,9 +127,8 @@ class HomogeneityTest(HypothesisTest):
         >>> round(result.pvalue, 4), result.method
         (0.0029, 'exact')
         """
-        question = self._question()
         with np.errstate(all="ignore"):
-            return self._procedure(question, Groups(read_samples(samples, data), question)).test()
+            return self._procedure(read_samples(samples, data)).test()
 
     def critical_value(
         self, *design: Any, alpha: float = 0.05, dist: Any = None, data: Any = None
@@ -168,19 +163,18 @@ class HomogeneityTest(HypothesisTest):
         alpha = probability("alpha", alpha)
         with np.errstate(all="ignore"):
             procedure = self._planned(design, data)
-            problem = procedure.problem
-            laws = None if dist is None else read_laws([dist] * len(problem.groups), problem)
+            laws = None if dist is None else self._laws(dist, procedure)
             return procedure.critical_value(alpha, laws)
 
-    def power(self, *design: Any, dists: Any, alpha: float = 0.05, data: Any = None) -> Power:
+    def power(self, *design: Any, dist: Any, alpha: float = 0.05, data: Any = None) -> Power:
         """Simulate the chance that the test rejects.
 
         Parameters
         ----------
         *design, alpha, data
             As in `critical_value`.
-        dists : list or dict of frozen scipy distributions
-            The lifetime law of each group. They need not be of the test's family.
+        dist : frozen scipy distribution, or a list or dict of them
+            The lifetime law of all groups, or of each. It need not be of the test's family.
 
         Returns
         -------
@@ -191,11 +185,11 @@ class HomogeneityTest(HypothesisTest):
         >>> import survfit as sf
         >>> from scipy import stats
         >>> test = sf.HomogeneityTest("weibull", parameter="shape", random_state=1)
-        >>> found = test.power(5, 5, dists=[stats.weibull_min(3), stats.weibull_min(1)])
+        >>> found = test.power(5, 5, dist=[stats.weibull_min(3), stats.weibull_min(1)])
         >>> round(found.power, 1)
         0.4
         """
         alpha = probability("alpha", alpha)
         with np.errstate(all="ignore"):
             procedure = self._planned(design, data)
-            return procedure.power(alpha, read_laws(dists, procedure.problem))
+            return procedure.power(alpha, self._laws(dist, procedure))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from survfit.exceptions import NoMaximumError
-from survfit.hypotheses.homogeneity.groups import Batch
+from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.problem import Problem, stack
 from survfit.likelihood import Likelihood, fit_batch
 from survfit.utils.types import Array

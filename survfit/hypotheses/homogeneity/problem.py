@@ -8,7 +8,8 @@ import numpy as np
 
 from survfit.censoring import FamilyLaws, Laws
 from survfit.exceptions import DataError, NoMaximumError
-from survfit.hypotheses.homogeneity.groups import PLANNED, Batch, Groups
+from survfit.hypotheses.homogeneity.batch import Batch
+from survfit.hypotheses.homogeneity.groups import PLANNED, Groups
 from survfit.hypotheses.homogeneity.question import Question
 from survfit.hypotheses.homogeneity.references import ChiSquare, Reference
 from survfit.utils.types import Array

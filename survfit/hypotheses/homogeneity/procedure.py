@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from survfit.censoring import Laws
+from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.choice import choose_method, large
-from survfit.hypotheses.homogeneity.groups import Batch
 from survfit.hypotheses.homogeneity.references import ChiSquare, Reference
 from survfit.hypotheses.homogeneity.result import HomogeneityResult, make_result
 from survfit.hypotheses.homogeneity.simulation import Measure, Simulation
-from survfit.hypotheses.monte_carlo import simulated_cutoff, simulated_power, simulated_pvalue
+from survfit.hypotheses.monte_carlo import (
+    share_of,
+    simulated_cutoff,
+    simulated_power,
+    simulated_pvalue,
+)
 from survfit.hypotheses.results import CriticalValue, Power
 from survfit.utils.types import Array
-
-
-def _share(marks: Array) -> tuple[float, float]:
-    share = float(marks.mean())
-    return share, math.sqrt(share * (1 - share) / len(marks))
 
 
 class Procedure:
@@ -92,7 +92,7 @@ class Procedure:
                 large(problem) or problem.groups.obstacle
             )
             if laws is not None or (doubtful and problem.null_parameters is not None):
-                size, se = _share(null() >= value)
+                size, se = share_of(null() >= value)
         value /= problem.divisor(self._null)
         return CriticalValue(value=value, size=size, method=self.method, size_se=se)
 
@@ -106,6 +106,6 @@ class Procedure:
             return simulated_power(simulation.under(laws, problem.values), cutoff)
         rejections, size = self._rejections(reference, alpha), alpha
         if self.method != "exact":
-            size = _share(simulation.under_null_fits(laws, rejections))[0]
-        power, se = _share(simulation.under(laws, rejections))
+            size = share_of(simulation.under_null_fits(laws, rejections))[0]
+        power, se = share_of(simulation.under(laws, rejections))
         return Power(power=power, size=size, method="monte_carlo", se=se)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from survfit.families import FAMILIES, Family
 from survfit.families.family import Textbook
+from survfit.hypotheses.inputs import SHIFTED, family_label
 from survfit.utils.options import choose
-
-SHIFTED_EXPONENTIAL = "two_parameter_exponential"
 
 _SHIFTED_TEXTBOOK = (Textbook("location", 0, 0), Textbook("scale", 1, 1))
 _ALIASES = {
@@ -27,7 +26,7 @@ class Question:
 
     @property
     def label(self) -> str:
-        return "Two-parameter exponential" if self.family is None else self.family.label
+        return family_label(SHIFTED if self.family is None else self.family.name)
 
     @property
     def log_time(self) -> bool:
@@ -57,7 +56,7 @@ class Question:
 
 def read_question(family: str, parameter: str | None) -> Question:
     """Check the two options. Without a parameter, the one that sets the length of life is taken."""
-    if choose("family", family, [*FAMILIES, SHIFTED_EXPONENTIAL]) == SHIFTED_EXPONENTIAL:
+    if choose("family", family, [*FAMILIES, SHIFTED]) == SHIFTED:
         found, offered = None, list(_SHIFTED_TEXTBOOK[1:])
     else:
         found = FAMILIES[family]

@@ -11,7 +11,7 @@ from scipy import interpolate, optimize, special, stats
 from survfit.exceptions import DataError
 from survfit.families.incomplete_gamma import log_gamma_quantile, log_gamma_tail
 from survfit.families.log_gamma import LogGamma
-from survfit.hypotheses.homogeneity.groups import Batch
+from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.utils.types import Array
 
 # The log of the probability that the quadrature leaves out at either end.

@@ -2,66 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from survfit.censoring import Laws, ScipyLaws
-from survfit.exceptions import DataError
-from survfit.hypotheses.homogeneity.groups import Batch
+from survfit.censoring import Laws
+from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.problem import Problem
+from survfit.hypotheses.inputs import no_null_law
 from survfit.hypotheses.monte_carlo import usable
-from survfit.utils.parallel import generator, run_blocks
-from survfit.utils.types import Array, RandomState
-
-#: Lifetimes drawn for one simulation.
-MAX_LIFETIMES = 2_000_000_000
+from survfit.hypotheses.simulator import Block, Simulator
+from survfit.utils.types import Array
 
 #: Turns a batch into one number a data set, with NaN where there is no statistic.
 Measure = Callable[[Batch], Array]
 
 
-def read_laws(dists: Any, problem: Problem) -> list[Laws]:
-    """Read one frozen scipy distribution a group, in order or under the groups' labels."""
-    labels, question = problem.groups.labels, problem.question
-    if isinstance(dists, dict) and set(dists) == set(labels):
-        dists = [dists[label] for label in labels]
-    if not isinstance(dists, list | tuple) or len(dists) != len(labels):
-        raise DataError(
-            f"dists must be a list of {len(labels)} frozen scipy distributions, one for each of "
-            f"{problem.groups.named([True] * len(labels))}, or a dict with those labels."
-        )
-    laws: list[Laws] = [ScipyLaws(dist, question.log_time) for dist in dists]
-    negative = [question.log_time and dist.cdf(0) > 0 for dist in dists]
-    if any(negative):
-        raise DataError(
-            f"The {question.label} family needs positive times, but the distribution of "
-            f"{problem.groups.named(negative)} allows negative ones. Give the law of the times, "
-            "not of their logs."
-        )
-    return laws
-
-
 class Simulation:
     """The simulations of one call. They follow one another on one stream of random numbers."""
 
-    def __init__(
-        self, problem: Problem, n_resamples: int, random_state: RandomState, **options: Any
-    ) -> None:
-        self.problem, self.n_resamples = problem, n_resamples
-        self._options = {"random_state": generator(random_state), **options}
+    def __init__(self, problem: Problem, simulator: Simulator) -> None:
+        self.problem, self._simulator = problem, simulator
         #: What was reported of simulated samples without a statistic.
         self.notes: list[str] = []
 
-    def _run(self, task: Callable[[int, np.random.Generator], Array], width: int) -> Array:
-        if width * self.n_resamples > MAX_LIFETIMES:
-            raise DataError(
-                f"{self.n_resamples:,} simulated samples of {width:,} lifetimes are past the limit "
-                f'of {MAX_LIFETIMES:,} in all. Lower n_resamples, or use method="asymptotic".'
-            )
-        width = max(width, self.problem.workspace)
-        blocks = run_blocks(task, self.n_resamples, width=width, **self._options)
-        values, notes = usable(np.concatenate(blocks))
+    def _run(self, block: Block, width: int) -> Array:
+        values, notes = usable(self._simulator.run(block, width, self.problem.workspace))
         self.notes += notes
         return values
 
@@ -76,10 +41,7 @@ class Simulation:
         """Measure data sets drawn from the standard law, or from the data's null fit."""
         problem, parameters = self.problem, self.problem.null_parameters
         if parameters is None:
-            raise DataError(
-                "The null law of this statistic depends on the unknown parameters. Give a null "
-                "distribution, as in dist=scipy.stats.gamma(2), or give the samples themselves."
-            )
+            raise no_null_law()
         width = problem.groups.width(problem.laws(parameters))
         return self._run(lambda size, rng: measure(problem.draw(parameters, size, rng)), width)
 

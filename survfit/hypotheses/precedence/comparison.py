@@ -11,10 +11,10 @@ from survfit.hypotheses.precedence.alternatives import NULL
 from survfit.hypotheses.precedence.laws import ScoreLaw, Tabulated, null_law
 from survfit.hypotheses.precedence.regions import pvalues
 from survfit.hypotheses.precedence.samples import Compared, Control
-from survfit.hypotheses.precedence.simulation import Simulator
-from survfit.hypotheses.precedence.statistics import Statistic, is_type2, make_statistic
+from survfit.hypotheses.precedence.simulation import simulate_scores
+from survfit.hypotheses.precedence.statistics import Statistic, describe_scheme, make_statistic
 from survfit.hypotheses.results import HypothesisResult
-from survfit.utils.options import listing
+from survfit.hypotheses.simulator import Simulator
 from survfit.utils.types import Array
 
 _CLAIMS = {"less": "earlier than", "greater": "later than", "two-sided": "earlier or later than"}
@@ -85,7 +85,7 @@ def _one(
     facts = {
         "Alternative": f"sample {x.label!r} fails {_CLAIMS[side]} sample {y.label!r}",
         f"First sample ({x.label!r})": f"{x.n:,} units, {x.through[-1]:,} failed by the stop",
-        f"Second sample ({y.label!r})": _describe(y),
+        f"Second sample ({y.label!r})": describe_scheme(y.scheme, y.times[-1]),
     }
     if not np.array_equal(x.before, x.through):
         notes.append(_ties(low, pvalue))
@@ -108,11 +108,6 @@ def _one(
     )
 
 
-def _describe(y: Control) -> str:
-    text = f"{y.scheme.n:,} units, stopped at failure {y.scheme.m:,} (time {y.times[-1]:g})"
-    return text if is_type2(y.scheme) else f"{text}, removals {listing(y.scheme.removals)}"
-
-
 def _ties(low: float, high: float) -> str:
     return (
         f"Failures are tied between the samples. Their order puts the p-value between {low:.4g} "
@@ -133,7 +128,7 @@ def _adjust(
     """
     smallest: Array = np.ones(simulator.n_resamples)
     observed = []
-    simulated = simulator.scores([statistics[x.n] for x in xs], NULL)
+    simulated = simulate_scores(simulator, [statistics[x.n] for x in xs], NULL)
     for x, (draws, _) in zip(xs, simulated, strict=True):
         least, greatest = statistics[x.n].score_range(x.before, x.through)
         ends = np.array(pvalues(laws[x.n], np.r_[least, draws], np.r_[greatest, draws], side))
@@ -175,7 +170,7 @@ def _family_wise(
         method="monte_carlo",
         facts={
             "Alternative": f"some sample fails {_CLAIMS[side]} the control",
-            f"Control ({y.label!r})": _describe(y),
+            f"Control ({y.label!r})": describe_scheme(y.scheme, y.times[-1]),
         },
         tables={"Each sample against the control": table},
         comparisons=table.copy(),

@@ -9,12 +9,12 @@ from scipy import special
 from survfit.exceptions import DataError
 from survfit.hypotheses.precedence.alternatives import NULL, Chain
 from survfit.hypotheses.precedence.recursion import cost, maximum_tails, sum_law
-from survfit.hypotheses.precedence.simulation import Simulator
+from survfit.hypotheses.precedence.simulation import simulate_scores
 from survfit.hypotheses.precedence.statistics import Statistic, is_type2
+from survfit.hypotheses.simulator import Simulator
 from survfit.utils.options import listing
 from survfit.utils.types import Array
 
-METHODS = ("auto", "exact", "monte_carlo", "asymptotic", "normal", "edgeworth")
 #: Bytes, and steps of the recursion, past which an exact result is refused.
 MAX_MEMORY, MAX_STEPS = 2**30, 2e11
 #: Steps past which "auto" gives up the exact result.
@@ -209,7 +209,7 @@ def null_law(
     if method == "auto" and approximable and draws > AUTO_DRAWS:
         law = Approximate(statistic, "normal")
     else:
-        law = Simulated(simulator.scores([statistic], NULL)[0, 0])
+        law = Simulated(simulate_scores(simulator, [statistic], NULL)[0, 0])
     if method == "auto":
         law.notes = (not_exact(law.method), *law.notes)
     return law

@@ -1,22 +1,30 @@
 """The power of a design, and the search for the first design that has enough."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from survfit.censoring import Scheme
 from survfit.exceptions import DataError
+from survfit.hypotheses.monte_carlo import share_of
 from survfit.hypotheses.precedence.alternatives import Alternative, Distributions
 from survfit.hypotheses.precedence.laws import exact_law, not_exact, null_law, takes_exact
-from survfit.hypotheses.precedence.regions import find_region, given_region
-from survfit.hypotheses.precedence.simulation import Simulator
-from survfit.hypotheses.precedence.statistics import Statistic
-from survfit.hypotheses.results import Power
+from survfit.hypotheses.precedence.regions import LIBERAL, find_region, given_region, never_rejects
+from survfit.hypotheses.precedence.simulation import simulate_scores
+from survfit.hypotheses.precedence.statistics import Statistic, describe_scheme
+from survfit.hypotheses.results import Power, cutoff_in_words
+from survfit.hypotheses.simulator import Simulator
 from survfit.utils.parallel import track
+from survfit.utils.report import Summary
+
+# A search tries every one of its first designs, which are cheap.
+_ALWAYS_TRIED = 30
+# What rounding r and n1 to whole numbers is allowed to cost in power.
+_SLACK = 0.02
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class PrecedencePower(Power):
     """A `Power`, with the design that has it.
 
@@ -29,7 +37,7 @@ class PrecedencePower(Power):
     cutoff : float or tuple of two floats
         The critical value.
     notes : tuple of str
-        What "auto" had to simulate.
+        What else to know, such as what "auto" had to simulate.
 
     Examples
     --------
@@ -53,6 +61,23 @@ class PrecedencePower(Power):
     def r(self) -> int:
         """The failure of the second sample at which the test stops."""
         return self.scheme.m
+
+    def summary(self) -> Summary:
+        """Return a report, for text, HTML or LaTeX.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> design = sf.PrecedenceTest().earliest_stop(20, 20, hazard_ratio=4)
+        >>> design.summary().facts["Second sample"]
+        '20 units, stopped at failure 7'
+        """
+        facts = {
+            "First sample": f"{self.n1:,} units",
+            "Second sample": describe_scheme(self.scheme),
+            "Cutoff": cutoff_in_words(self.cutoff),
+        }
+        return Summary("Power", {**facts, **super().summary().facts}, notes=self.notes)
 
 
 @dataclass(frozen=True)
@@ -81,14 +106,15 @@ class PowerStudy:
         if cutoff is None:
             law = null_law(statistic, self.method, simulator) if approximate else null
             region = find_region(law, self.alpha, self.side, self.rule)
+            if all(map(math.isinf, region)):
+                notes.append(never_rejects(self.alpha, law))
         else:
             region = given_region(cutoff, statistic, self.side)
         if exact and chain is not None:
             power, se = region.chance(exact_law(statistic, chain)), None
         else:
-            ((least, greatest),) = simulator.scores([statistic], alternative)
-            power = float(((least >= region.high) | (greatest <= region.low)).mean())
-            se = math.sqrt(power * (1 - power) / len(least))
+            ((least, greatest),) = simulate_scores(simulator, [statistic], alternative)
+            power, se = share_of((least >= region.high) | (greatest <= region.low))
             if chain is not None and method == "auto":
                 notes.append(not_exact("monte_carlo"))
         return PrecedencePower(
@@ -103,24 +129,53 @@ class PowerStudy:
         )
 
     def first(
-        self, target: float, tried: Sequence[int], design: Callable[[int], Statistic], advice: str
+        self,
+        target: float,
+        tried: Sequence[int],
+        design: Callable[[int], Statistic],
+        advice: str,
+        *,
+        growing: bool = False,
     ) -> PrecedencePower:
         """Return the first design that reaches `target`.
 
-        All are tried in order: the attained size jumps about, so power is not monotone.
+        They are tried in order: the attained size jumps about, so power is not monotone. If they
+        are `growing` samples, a stretch that ends well short of the target is passed over.
         """
         self._check_direction()
         quiet = replace(self, simulator=replace(self.simulator, progress=False))
+        order = quiet._hopeful(target, tried, design) if growing else tried
         found = []
-        for each in track(tried, len(tried), self.simulator.progress, "Searching"):
+        for each in track(order, None, self.simulator.progress, "Searching"):
             found.append(quiet.power(design(each)))
             if found[-1].power >= target:
                 return found[-1]
         best = max(found, key=lambda result: result.power)
         raise DataError(
-            f"No design reaches a power of {target:g}. The most is {best.power:.3g}, at n1 = "
-            f"{best.n1:,}, n2 = {best.n2:,}, r = {best.r:,}. {advice}"
+            f"No design reaches a power of {target:g}. The best tried has {best.power:.3g}, at "
+            f"n1 = {best.n1:,}, n2 = {best.n2:,}, r = {best.r:,}. {advice}"
         )
+
+    def _hopeful(
+        self, target: float, sizes: Sequence[int], design: Callable[[int], Statistic]
+    ) -> Iterator[int]:
+        """Yield the first sizes, the last, and those between that can't be ruled out.
+
+        A size rules out the stretch before it if it falls short even at a cutoff whose size
+        exceeds alpha, which takes the jumps out of the comparison.
+        """
+        generous = replace(self, rule=LIBERAL)
+        yield from sizes[:_ALWAYS_TRIED]
+        place = _ALWAYS_TRIED
+        step = place // 4
+        while step > 2 and place < len(sizes) - 1:
+            end = min(place + step, len(sizes) - 1)
+            bound = generous.power(design(sizes[end - 1]))
+            if bound.power + 3 * (bound.se or 0) + _SLACK < target:
+                place, step = end, end // 4
+            else:
+                step = (end - place) // 2
+        yield from sizes[place:]
 
     def _check_direction(self) -> None:
         if isinstance(self.alternative, Distributions):

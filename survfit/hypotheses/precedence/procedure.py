@@ -8,14 +8,14 @@ import pandas as pd
 
 from survfit.censoring import Scheme
 from survfit.exceptions import DataError, warn
-from survfit.hypotheses.base import HypothesisTest, read_samples
+from survfit.hypotheses.base import METHODS, HypothesisTest, check_method
+from survfit.hypotheses.inputs import read_samples
 from survfit.hypotheses.precedence.alternatives import Alternative, read_alternative
 from survfit.hypotheses.precedence.comparison import PrecedenceResult, compare
-from survfit.hypotheses.precedence.laws import METHODS, null_law
+from survfit.hypotheses.precedence.laws import null_law
 from survfit.hypotheses.precedence.power import PowerStudy, PrecedencePower
-from survfit.hypotheses.precedence.regions import RULES, SIDES, find_region
-from survfit.hypotheses.precedence.samples import MAX_UNITS, arrange
-from survfit.hypotheses.precedence.simulation import Simulator
+from survfit.hypotheses.precedence.regions import RULES, SIDES, find_region, never_rejects
+from survfit.hypotheses.precedence.samples import MAX_UNITS, arrange, read_scheme
 from survfit.hypotheses.precedence.statistics import (
     NAMES,
     Statistic,
@@ -23,9 +23,7 @@ from survfit.hypotheses.precedence.statistics import (
     stopped_at,
 )
 from survfit.hypotheses.results import CriticalValue
-from survfit.utils.limits import MAX_RESAMPLES
 from survfit.utils.options import choose, positive, probability, whole
-from survfit.utils.parallel import generator
 from survfit.utils.types import RandomState
 
 
@@ -61,6 +59,8 @@ class PrecedenceTest(HypothesisTest):
     >>> result.statistic, round(result.pvalue, 4), result.method
     (73.0, 0.0305, 'exact')
     """
+
+    _methods = (*METHODS, "normal", "edgeworth")
 
     def __init__(
         self,
@@ -118,15 +118,15 @@ class PrecedenceTest(HypothesisTest):
         xs, y = arrange(read_samples(samples, data), control, None if r is None else whole("r", r))
         return compare(xs, y, self.statistic, self.alternative, self.method, simulator)
 
-    def null_distribution(self, n1: int, scheme: Scheme) -> pd.DataFrame:
+    def null_distribution(self, n1: int, scheme: Scheme | int) -> pd.DataFrame:
         """Tabulate the statistic's distribution when x and y have the same lifetimes.
 
         Parameters
         ----------
         n1 : int
             The units of x.
-        scheme : Scheme
-            The scheme of y.
+        scheme : Scheme or int
+            The scheme of y, or its units if all run to failure.
 
         Returns
         -------
@@ -158,7 +158,7 @@ class PrecedenceTest(HypothesisTest):
         return table
 
     def critical_value(
-        self, n1: int, scheme: Scheme, alpha: float = 0.05, *, rule: str = "conservative"
+        self, n1: int, scheme: Scheme | int, alpha: float = 0.05, *, rule: str = "conservative"
     ) -> CriticalValue:
         """Find where the test rejects.
 
@@ -190,11 +190,7 @@ class PrecedenceTest(HypothesisTest):
         law = null_law(statistic, self.method, simulator)
         region = find_region(law, alpha, self.alternative, rule)
         if np.isinf(region).all():
-            more = "units" if law.n_resamples is None else "units or a larger n_resamples"
-            warn(
-                f"No outcome is rare enough for alpha={alpha:g}, so the test can never reject. "
-                f'Use more {more}, or rule="nearest".'
-            )
+            warn(never_rejects(alpha, law))
         value, size = region.cutoff(statistic, self.alternative), region.chance(law)
         return CriticalValue(
             value=value, size=size, method=law.method, size_se=law.standard_error(size)
@@ -203,7 +199,7 @@ class PrecedenceTest(HypothesisTest):
     def power(
         self,
         n1: int,
-        scheme: Scheme,
+        scheme: Scheme | int,
         *,
         lehmann: float | None = None,
         hazard_ratio: float | None = None,
@@ -297,8 +293,8 @@ class PrecedenceTest(HypothesisTest):
             scheme = Scheme.type2(n2, _rounded_up(share * n2) if r is None else first)
             return self._design(_rounded_up(ratio * n2), scheme)
 
-        advice = "Raise max_n, or stop at a later failure."
-        return study.first(probability("power", power), range(first, last + 1), design, advice)
+        sizes, advice = range(first, last + 1), "Raise max_n, or stop at a later failure."
+        return study.first(probability("power", power), sizes, design, advice, growing=True)
 
     def earliest_stop(
         self,
@@ -337,7 +333,7 @@ class PrecedenceTest(HypothesisTest):
         12
         """
         study = self._study(read_alternative(lehmann, hazard_ratio, x, y), alpha, rule)
-        full = n2 if isinstance(n2, Scheme) else Scheme.complete(whole("n2", n2))
+        full = read_scheme(n2)
         name = self._design(n1, full).name
 
         def design(r: int) -> Statistic:
@@ -347,15 +343,11 @@ class PrecedenceTest(HypothesisTest):
         return study.first(probability("power", power), range(1, full.m + 1), design, advice)
 
     def _check(self) -> None:
+        super()._check()
+        offered = [each for each in self._methods[1:] if each != "bootstrap"]
+        check_method(self.method, offered, "a precedence test, which estimates nothing")
         choose("statistic", self.statistic, (*NAMES, None))
         choose("alternative", self.alternative, SIDES)
-        choose("method", self.method, METHODS)
-        whole("n_resamples", self.n_resamples, most=MAX_RESAMPLES)
-
-    def _simulator(self) -> Simulator:
-        self._check()  # again, since set_params goes round the constructor
-        rng = generator(self.random_state)
-        return Simulator(int(self.n_resamples), rng, self.n_jobs, self.progress)
 
     def _study(self, alternative: Alternative, alpha: float, rule: str) -> PowerStudy:
         alpha, rule = probability("alpha", alpha), choose("rule", rule, RULES)
@@ -363,9 +355,7 @@ class PrecedenceTest(HypothesisTest):
         return PowerStudy(alternative, self.alternative, self.method, alpha, rule, simulator)
 
     def _design(self, n1: int, scheme: Any) -> Statistic:
-        scheme = scheme if isinstance(scheme, Scheme) else Scheme(scheme)
-        whole("n2", scheme.n, most=MAX_UNITS)
-        return make_statistic(self.statistic, whole("n1", n1, most=MAX_UNITS), scheme)
+        return make_statistic(self.statistic, whole("n1", n1, most=MAX_UNITS), read_scheme(scheme))
 
 
 def _rounded_up(count: float) -> int:

@@ -13,6 +13,8 @@ from survfit.utils.types import Array
 
 SIDES = ("less", "greater", "two-sided")
 RULES = ("conservative", "nearest")
+#: The smallest size above alpha. Its power bounds that of either rule.
+LIBERAL = "liberal"
 # A size that equals alpha must count as equal, whichever way it was rounded.
 _ROUNDING = 1e-12
 # Cutoffs tried in each round of a search.
@@ -91,8 +93,18 @@ def _edge(law: ScoreLaw, alpha: float, rule: str, upper: bool) -> float:
         sizes.update(zip(tried, tails, strict=True))
         outside = min([outside, *(k for k in tried if sizes[k] > alpha * (1 + _ROUNDING))])
         inside = max([inside, *(k for k in tried if k < outside)])
-    if rule == "nearest" and sizes[outside] - alpha < alpha - sizes[inside] - _ROUNDING * alpha:
+    nearer = sizes[outside] - alpha < alpha - sizes[inside] - _ROUNDING * alpha
+    if (rule == "nearest" and nearer) or (rule == LIBERAL and outside < len(scores)):
         inside = outside
     if inside < 0:
         return math.inf if upper else -math.inf
     return float(scores[inside])
+
+
+def never_rejects(alpha: float, law: ScoreLaw) -> str:
+    """Say that the region is empty."""
+    more = "units" if law.n_resamples is None else "units or a larger n_resamples"
+    return (
+        f"No outcome is rare enough for alpha={alpha:g}, so the test can never reject. "
+        f'Use more {more}, or rule="nearest".'
+    )

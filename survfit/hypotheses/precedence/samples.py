@@ -1,7 +1,6 @@
 """What each response says about the order of failures, and whether that decides the test."""
 
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from survfit.censoring import FailurePlan, Response, Sample, Scheme, TypeII
 from survfit.exceptions import DataError, warn
+from survfit.hypotheses.inputs import blame, check_units
 from survfit.hypotheses.precedence.statistics import stopped_at
 from survfit.utils.options import listing, nearest, whole
 from survfit.utils.types import Array
@@ -59,22 +59,29 @@ def arrange(
             f"{listing([control]) if isinstance(control, Hashable) else type(control).__name__}."
             + nearest(control, labels)
         )
+    check_units(responses)
     chosen = labels.pop(-1 if control is None else labels.index(control))
-    with _blame(f"The second sample, {chosen!r},"):
+    with blame(f"The second sample, {chosen!r}, can't decide the test."):
         y = _read_control(chosen, responses[chosen], r)
     xs = []
     for label in labels:
-        with _blame(f"The first sample, {label!r}," if len(labels) == 1 else f"Sample {label!r}"):
+        who = f"The first sample, {label!r}," if len(labels) == 1 else f"Sample {label!r}"
+        with blame(f"{who} can't decide the test."):
             xs.append(_read_compared(label, responses[label], y.times))
     return xs, y
 
 
-@contextmanager
-def _blame(who: str) -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"{who} can't decide the test. {error}") from None
+def read_scheme(given: Any) -> Scheme:
+    """Return the planned scheme of y, from itself, its removals or a complete sample's size."""
+    if isinstance(given, Response):
+        raise DataError(
+            f"The design of y is a Scheme, such as Scheme.type2(n=20, m=10); got {given.kind}."
+        )
+    if np.isscalar(given):
+        return Scheme.complete(whole("n2", given, most=MAX_UNITS))
+    scheme = given if isinstance(given, Scheme) else Scheme(given)
+    whole("n2", scheme.n, most=MAX_UNITS)
+    return scheme
 
 
 def _rows(response: Response) -> tuple[Array, Array, Array, Array, Array]:

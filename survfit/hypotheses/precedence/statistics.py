@@ -92,6 +92,13 @@ def is_type2(scheme: Scheme) -> bool:
     return not any(scheme.removals[:-1])
 
 
+def describe_scheme(scheme: Scheme, time: float | None = None) -> str:
+    """Put y's scheme into words, with the `time` at which it stopped."""
+    text = f"{scheme.n:,} units, stopped at failure {scheme.m:,}"
+    text += "" if time is None else f" (time {time:g})"
+    return text if is_type2(scheme) else f"{text}, removals {listing(scheme.removals)}"
+
+
 def stopped_at(removals: Sequence[int], n: int, r: int) -> Scheme:
     """Return the scheme of a test of `n` units that ends early, at failure `r`."""
     kept = list(removals[: r - 1])

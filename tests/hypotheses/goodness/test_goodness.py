@@ -74,7 +74,7 @@ def test_the_exact_law_equals_the_rational_sum(count, x):
 
 
 def test_table_9_6_and_pooled_samples():
-    cutoff = sf.SpacingsTest(method="asymptotic").critical_value(sf.Scheme.complete(8), 0.025)
+    cutoff = sf.SpacingsTest(method="asymptotic").critical_value(sf.Scheme.complete(8), alpha=0.025)
     assert cutoff.size == pytest.approx(0.02253, abs=2e-4)
     data = sf.datasets.load("fluid_samples")
     exact, simulated = (
@@ -87,7 +87,10 @@ def test_table_9_6_and_pooled_samples():
 
 def approximations(family, scheme, name, alpha):
     test, dist = sf.SpacingsTest(family), law(name)
-    return [test.power(scheme, dist, alpha, approximation=a).power for a in ("linear", "ratio")]
+    return [
+        test.power(scheme, dist=dist, alpha=alpha, approximation=a).power
+        for a in ("linear", "ratio")
+    ]
 
 
 def test_the_power_approximations():
@@ -100,7 +103,9 @@ def test_the_power_approximations():
         assert_allclose(found, expected, atol=3e-5)
     for schemes, expected in PUBLISHED["pooled_power"]:
         found = [
-            sf.SpacingsTest().power([*map(sf.Scheme, schemes)], dist, alpha, approximation="ratio")
+            sf.SpacingsTest().power(
+                [*map(sf.Scheme, schemes)], dist=dist, alpha=alpha, approximation="ratio"
+            )
             for dist in (stats.lognorm(1), stats.lomax(2))
             for alpha in (0.1, 0.05)
         ]
@@ -114,11 +119,11 @@ def test_simulated_power_of_tables_9_2_and_10_2():
         ("anderson_darling", "auto", 0.60746),
     ]:
         test = sf.SpacingsTest("exponential", statistic, method=method, **options)
-        assert test.power(scheme, law("Weibull(0.5)"), 0.1).power == pytest.approx(
+        assert test.power(scheme, dist=law("Weibull(0.5)"), alpha=0.1).power == pytest.approx(
             expected, abs=0.012
         )
     test = sf.SpacingsTest("normal", method="asymptotic", **options)
-    power = test.power(sf.Scheme.type2(20, 8), stats.t(2), 0.1).power
+    power = test.power(sf.Scheme.type2(20, 8), dist=stats.t(2), alpha=0.1).power
     assert power == pytest.approx(0.35112, abs=0.02)
 
 
@@ -145,7 +150,7 @@ def test_table_3_of_kang_and_lee():
             ("ks", "cvm", "ad"), table, tolerances, strict=True
         ):
             for pair, expected in list(zip(PAIRS, row, strict=True))[::2]:
-                power = kang_lee(statistic, *pair, 4000).power(design, law(name)).power
+                power = kang_lee(statistic, *pair, 4000).power(design, dist=law(name)).power
                 assert power == pytest.approx(expected, abs=tolerance + 3 * np.sqrt(0.5 / 4000))
     for case in PUBLISHED["kang_lee_cutoffs"]:
         design = sf.MultiplyTypeII(case["ranks"], case["ranks"], case["n"])
@@ -193,7 +198,7 @@ def test_distances_equal_the_integrals(name, weighted):
         assert found == pytest.approx(value, rel=2e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*had no maximum")
+@pytest.mark.filterwarnings("ignore:.*no maximum")
 @pytest.mark.parametrize("family", [*FAMILIES, SHIFTED])
 def test_every_family_takes_every_censoring_in_any_row_order(family):
     test = sf.EDFTest(family, n_resamples=19, random_state=0)
@@ -207,6 +212,7 @@ def test_every_family_takes_every_censoring_in_any_row_order(family):
         pivotal = family == SHIFTED or FAMILIES[family].location_scale
         pivotal &= name not in ("time", "random")
         assert any("bootstrap" in note for note in result.notes) != pivotal
+        assert result.method == ("monte_carlo" if pivotal else "bootstrap")
         if family != "generalized_gamma":
             again = clone(test).test(response[::-1])
             assert (again.statistic, again.pvalue) == pytest.approx(
@@ -221,9 +227,9 @@ def test_every_family_takes_every_censoring_in_any_row_order(family):
 )
 def test_size_and_power_of_the_default(name, family, dist):
     test = sf.EDFTest(family, n_resamples=1999, random_state=0)
-    assert test.power(RESPONSES[name], dist).power == pytest.approx(0.05, abs=0.021)
+    assert test.power(RESPONSES[name], dist=dist).power == pytest.approx(0.05, abs=0.021)
     other = stats.lognorm(2, 4, 2) if family == "weibull" else stats.weibull_min(5, scale=10)
-    assert test.power(RESPONSES[name], other).power > 0.3
+    assert test.power(RESPONSES[name], dist=other).power > 0.3
 
 
 def test_counted_rows_and_jobs_change_nothing():
@@ -253,8 +259,8 @@ def test_counted_rows_and_jobs_change_nothing():
         (lambda: sf.SpacingsTest(SHIFTED).test(LIVES, [1.0, 2.0]), "Sample 2: .* at least 3"),
         (lambda: sf.SpacingsTest().test([-1.0, 2.0]), "negative"),
         (lambda: sf.SpacingsTest(statistic="anderson_darling").test([1, 1, 2]), "Tied"),
-        (lambda: sf.SpacingsTest().power(sf.Scheme.complete(5), stats.norm()), "negative"),
-        (lambda: sf.SpacingsTest().critical_value(20), "must be a Scheme"),
+        (lambda: sf.SpacingsTest().power(sf.Scheme.complete(5), dist=stats.norm()), "negative"),
+        (lambda: sf.SpacingsTest().critical_value([10, 12, 15]), "sizes, removals or times"),
         (lambda: sf.EDFTest(variant="kang_lee"), SHIFTED),
         (lambda: sf.EDFTest(location=0), "kang_lee"),
         (lambda: kang_lee("ad", "blue", "minimum", 9), "infinite"),
@@ -266,7 +272,7 @@ def test_counted_rows_and_jobs_change_nothing():
         (lambda: sf.EDFTest().test(LIVES, LIVES), "one sample"),
         (lambda: sf.EDFTest().test(sf.Surv(LIVES, entry=0.001)), "late entry"),
         (lambda: sf.EDFTest().test(sf.Surv(LIVES, LIVES > 3, type="left")), "interval-censored"),
-        (lambda: sf.EDFTest("gamma").critical_value(sf.Scheme.complete(9)), "shape"),
+        (lambda: sf.EDFTest("gamma").critical_value(sf.Scheme.complete(9)), "dist="),
     ],
 )
 def test_refusals(call, message):

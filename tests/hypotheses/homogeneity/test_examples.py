@@ -158,6 +158,6 @@ def test_true_size_of_the_asymptotic_tests(options, scheme, dist, percent):
     ],
 )
 def test_printed_power(options, design, dists, percent):
-    found = make(*options).power(*design, dists=dists)
+    found = make(*options).power(*design, dist=dists)
     assert found.power == pytest.approx(percent / 100, abs=0.04)
     assert found.size == pytest.approx(0.05, abs=0.001)

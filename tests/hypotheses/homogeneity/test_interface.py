@@ -33,7 +33,7 @@ def quick(*args, **options):
         ("birnbaum_saunders", "shape", B, "lr", "bootstrap"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*simulated samples had no")
+@pytest.mark.filterwarnings("ignore:.*simulated samples had too few")
 def test_defaults(family, parameter, second, statistic, method):
     result = quick(family, parameter).test(A, second)
     assert (result.statistic_name, result.method) == (statistic, method)
@@ -47,7 +47,7 @@ def test_large_groups_are_not_simulated():
     assert result.pvalue == pytest.approx(stats.chi2.sf(result.statistic, 1))
 
 
-@pytest.mark.filterwarnings("ignore:.*simulated samples had no")
+@pytest.mark.filterwarnings("ignore:.*simulated samples had too few")
 @pytest.mark.parametrize("left", ["Surv(hours, failed)", "Surv(hours, failed, limit=limit)"])
 def test_row_order_changes_nothing(left):
     data = sf.datasets.load("motorette").query("celsius > 150")
@@ -108,8 +108,8 @@ def test_designs_are_sizes_schemes_or_responses():
     assert test.critical_value([5, sf.Scheme.type2(9, 6)]) == expected
     assert test.critical_value(A, sf.TypeII(np.ones(6), 9)) == expected
     dists = {"b": stats.weibull_min(4), "a": stats.weibull_min(1)}
-    assert test.power({"a": 5, "b": 9}, dists=dists) == test.power(
-        5, 9, dists=[dists["a"], dists["b"]]
+    assert test.power({"a": 5, "b": 9}, dist=dists) == test.power(
+        5, 9, dist=[dists["a"], dists["b"]]
     )
 
 
@@ -140,7 +140,7 @@ def test_the_blind_side_of_the_score_test_is_noted():
     assert not quick("weibull").test(A, B).notes
     dists = [stats.weibull_min(1), stats.weibull_min(1, scale=2)]
     score, ratio = (
-        quick("weibull", statistic=name, n_resamples=1999).power(5, 20, dists=dists).power
+        quick("weibull", statistic=name, n_resamples=1999).power(5, 20, dist=dists).power
         for name in ("score", "lr")
     )
     assert score < ratio - 0.1
@@ -149,7 +149,7 @@ def test_the_blind_side_of_the_score_test_is_noted():
 def test_power_for_field_data_with_many_survivors():
     fleet = sf.Surv([100.0], [0], limit=100, count=1_000_000)
     dists = [stats.expon(scale=1e8 / failures) for failures in (30, 60)]
-    found = quick("exponential", n_resamples=1999).power(fleet, fleet, dists=dists)
+    found = quick("exponential", n_resamples=1999).power(fleet, fleet, dist=dists)
     # Two Poisson counts, whose square roots have a variance of 1/4.
     expected = stats.norm.cdf((np.sqrt(60) - np.sqrt(30)) / np.sqrt(0.5) - 1.96)
     assert found.power == pytest.approx(expected, abs=0.04)
@@ -214,11 +214,11 @@ def test_refusals(test, samples, message):
     [
         (lambda: quick("gamma").critical_value(5, 5), "dist=scipy.stats.gamma"),
         (lambda: quick("weibull").critical_value(5, 5, alpha=5), "write 0.05"),
-        (lambda: quick("weibull").critical_value(5, 2.5), "size of group 2"),
+        (lambda: quick("weibull").critical_value(5, 2.5), "size of sample 2"),
         (lambda: quick("weibull", "shape").critical_value(5, 1), "only 1 in group 2"),
-        (lambda: quick("weibull").power(5, 5, dists=[stats.expon()]), "list of 2"),
-        (lambda: quick("weibull").power(5, 5, dists=[stats.expon, stats.expon]), "frozen"),
-        (lambda: quick("weibull").power(5, 5, dists=[stats.expon(), stats.norm()]), "group 2"),
+        (lambda: quick("weibull").power(5, 5, dist=[stats.expon()]), "list of 2"),
+        (lambda: quick("weibull").power(5, 5, dist=[stats.expon, stats.expon]), "frozen"),
+        (lambda: quick("weibull").power(5, 5, dist=[stats.expon(), stats.norm()]), "sample 2"),
     ],
 )
 def test_refused_designs(call, message):

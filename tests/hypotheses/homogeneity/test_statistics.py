@@ -10,7 +10,7 @@ from survfit.hypotheses.homogeneity.references import RatioLaw
 
 SHIFTED = "two_parameter_exponential"
 SCHEMES = [sf.Scheme([6, 0, 0, 1]), sf.Scheme([0, 2, 0, 0, 3, 0]), sf.Scheme.type2(30, 5)]
-pytestmark = pytest.mark.filterwarnings("ignore:.*simulated samples had no")
+pytestmark = pytest.mark.filterwarnings("ignore:.*simulated samples had too few")
 
 
 def progressive(dist, seed=0):
@@ -158,7 +158,7 @@ def test_asymptotic_ratio_of_two_unequal_groups_is_the_equal_tailed_f_test():
     expected = 2 * stats.f.cdf((4 / 2) / (102 / 5), 4, 10)
     test = sf.HomogeneityTest(SHIFTED, statistic="extremal_ratio", method="asymptotic")
     assert test.test(a, b).pvalue == pytest.approx(expected)
-    found = test.set_params(random_state=1).power(3, 6, dists=[stats.expon()] * 2)
+    found = test.set_params(random_state=1).power(3, 6, dist=[stats.expon()] * 2)
     assert found.power == pytest.approx(0.05, abs=3.5 * found.se)
 
 
@@ -228,7 +228,7 @@ def test_gamma_ratio_power_takes_each_data_set_at_its_own_shape():
     ratios = means.max(axis=0) / means.min(axis=0)
     pvalues = np.array([RatioLaw(k * sizes).pvalue(c) for k, c in zip(shapes, ratios, strict=True)])
     test = sf.HomogeneityTest("gamma", statistic="extremal_ratio", n_resamples=1500, random_state=1)
-    found = test.power(sizes, dists=[stats.gamma(1, scale=s) for s in (1, 2, 4)])
+    found = test.power(sizes, dist=[stats.gamma(1, scale=s) for s in (1, 2, 4)])
     assert found.power == pytest.approx(np.mean(pvalues <= 0.05), abs=0.11)
     assert found.size == pytest.approx(0.05, abs=0.02)
 
@@ -245,4 +245,4 @@ def test_gamma_ratio_power_takes_each_data_set_at_its_own_shape():
 )
 def test_size_beyond_the_thesis(family, parameter, design, dist):
     test = sf.HomogeneityTest(family, parameter, n_resamples=2999, random_state=1)
-    assert test.power(design, dists=[dist] * len(design)).power == pytest.approx(0.05, abs=0.018)
+    assert test.power(design, dist=[dist] * len(design)).power == pytest.approx(0.05, abs=0.018)

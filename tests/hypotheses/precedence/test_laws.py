@@ -205,4 +205,4 @@ def test_options_that_do_not_apply_are_refused():
     with pytest.raises(sf.DataError, match="Did you mean 'two-sided'"):
         sf.PrecedenceTest().set_params(alternative="two_sided").test(x, y)
     with pytest.raises(sf.DataError, match="Scheme.type2"):
-        sf.PrecedenceTest().critical_value(10, 10)
+        sf.PrecedenceTest().critical_value(10, sf.TypeII([1.0], 5))

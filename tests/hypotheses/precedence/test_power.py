@@ -117,3 +117,18 @@ def test_searches_that_cannot_succeed():
 def test_bad_options(options, message):
     with pytest.raises(sf.DataError, match=message):
         sf.PrecedenceTest().power(12, SCHEME, **options)
+
+
+@pytest.mark.parametrize(("name", "stop"), [("precedence", 0.2), ("rank_sum_min", 0.1)])
+def test_sizes_that_are_passed_over_are_not_enough(name, stop):
+    test = sf.PrecedenceTest(name)
+    found = test.sample_size(0.7, fraction=stop, hazard_ratio=2.6)
+    schemes = [sf.Scheme.type2(n, math.ceil(round(stop * n, 9))) for n in range(1, found.n2)]
+    assert found.n2 > 40
+    assert max(test.power(each.n, each, hazard_ratio=2.6).power for each in schemes) < 0.7
+
+
+def test_a_power_says_when_the_test_cannot_reject():
+    found = sf.PrecedenceTest().power(2, 2, lehmann=3)
+    assert (found.power, found.scheme) == (0, sf.Scheme.complete(2))
+    assert "can never reject" in repr(found)
