@@ -12,7 +12,7 @@ from survfit.censoring import Scheme
 from survfit.censoring.columns import as_numbers
 from survfit.censoring.order_statistics import at_risk
 from survfit.exceptions import DataError, warn
-from survfit.intervals.joint_region import log_volume
+from survfit.intervals.joint.region import log_volume
 from survfit.planning import search
 from survfit.planning.expectations import Designs
 from survfit.planning.life_model import LifeModel

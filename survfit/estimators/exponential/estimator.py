@@ -18,8 +18,8 @@ from survfit.estimators.wording import CENSORING, SCHEMES
 from survfit.exceptions import DataError
 from survfit.formula import Table
 from survfit.intervals import Limits, Request
-from survfit.intervals.exponential import parameter_limits, prediction_limits
-from survfit.intervals.exponential_quantities import Draws
+from survfit.intervals.exponential.limits import parameter_limits, prediction_limits
+from survfit.intervals.exponential.quantities import Draws
 from survfit.plots.curves import Paper
 from survfit.solvers.exponential import ExponentialLaws, exponential_loglik
 from survfit.solvers.exponential_spacings import SCALES, check_location

@@ -10,7 +10,7 @@ from survfit.censoring import FailurePlan, Sample
 from survfit.censoring.unit_plan import censoring_kind
 from survfit.exceptions import DataError, NoMaximumError
 from survfit.formula import Rows, select_rows
-from survfit.intervals.exponential_scale import ExponentialData
+from survfit.intervals.exponential.scale import ExponentialData
 from survfit.solvers.exponential import totals
 from survfit.solvers.exponential_spacings import SpacingEstimators
 from survfit.utils.options import listing

@@ -14,9 +14,10 @@ from survfit.estimators.grid import Grid
 from survfit.estimators.joint.fitted import FittedJoint, ordered, read_joint
 from survfit.estimators.predictions import Predictions
 from survfit.exceptions import DataError
-from survfit.intervals import Limits, Request, joint_quantities
-from survfit.intervals.joint import PARAMETERS, parameter_limits, prediction_limits
-from survfit.intervals.joint_region import JointRegion
+from survfit.intervals import Limits, Request
+from survfit.intervals.joint import quantities
+from survfit.intervals.joint.limits import PARAMETERS, parameter_limits, prediction_limits
+from survfit.intervals.joint.region import JointRegion
 from survfit.likelihood import report_lost
 from survfit.solvers.joint_weibull import SHAPE_SOLVERS
 from survfit.utils.limits import MAX_CELLS
@@ -160,20 +161,20 @@ class JointWeibull(Predictions, Estimator):
         given = {name: column[grid.usable] for name, column in grid.columns.items()}
         age, ones = np.log(given.get("age", 0.0 * line)), np.ones(len(line))
         if kind == "mean":
-            quantity = joint_quantities.mean(line, age)
+            quantity = quantities.mean(line, age)
         elif kind in ("quantile", "life"):
-            quantity = joint_quantities.quantile(line, -np.log1p(-given.get("p", ones / 2)), age)
+            quantity = quantities.quantile(line, -np.log1p(-given.get("p", ones / 2)), age)
         elif kind == "survival":
-            quantity = joint_quantities.survival(line, np.log(given["t"]), age)
+            quantity = quantities.survival(line, np.log(given["t"]), age)
         elif np.isinf(given["t"]).any() or (request is not None and not given["t"].all()):
             raise DataError("t must be finite for a hazard, and above 0 for its limits.")
         else:
-            quantity = joint_quantities.hazard(line, np.log(given["t"]), age)
+            quantity = quantities.hazard(line, np.log(given["t"]), age)
         values = quantity.report(quantity.at(fit.shape, fit.log_rates), *quantity.args)
         if request is None:
             return values, None
         if kind == "life":
-            quantity = joint_quantities.quantile(line, ones, age)
+            quantity = quantities.quantile(line, ones, age)
         return values, prediction_limits(fit, quantity, request, kind == "life")
 
     def confidence_region(self, level: float = 0.95) -> JointRegion:

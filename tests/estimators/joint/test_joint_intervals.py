@@ -5,7 +5,7 @@ from scipy import integrate, optimize, stats
 
 import survfit as sf
 from survfit.censoring.joint import draw_joint
-from survfit.intervals.joint_region import exact_shape
+from survfit.intervals.joint.region import exact_shape
 from tests.estimators.joint.cases import SCHEME_1, SCHEME_2, fit, fitted_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*a line had no failures")

@@ -13,7 +13,7 @@ from scipy import integrate, optimize, special
 from scipy.optimize import elementwise
 
 from survfit.exceptions import DataError
-from survfit.intervals.joint_quantities import LineQuantity
+from survfit.intervals.joint.quantities import LineQuantity
 from survfit.solvers.joint_weibull import JointFit
 from survfit.utils.types import Array
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from survfit.exceptions import DataError
-from survfit.intervals import joint_conditional, joint_quantities
-from survfit.intervals.joint_quantities import LineQuantity
-from survfit.intervals.joint_region import exact_shape
+from survfit.intervals.joint import conditional, quantities
+from survfit.intervals.joint.quantities import LineQuantity
+from survfit.intervals.joint.region import exact_shape
 from survfit.intervals.request import Limits, Request
 from survfit.likelihood import report_lost
 from survfit.solvers.joint_weibull import JointFit, mle_shape
@@ -73,7 +73,7 @@ class _Methods:
             chances = np.log(tail), np.log1p(-tail)
             return np.concatenate([exact_shape(fit.y[None], fit.counts, c) for c in chances])
         if method == "conditional":
-            return np.array([joint_conditional.shape_limit(fit, tail, up) for up in (False, True)])
+            return np.array([conditional.shape_limit(fit, tail, up) for up in (False, True)])
         if method == "wald":
             return fit.shape * np.exp(self.reach(fit.covariance[0, 0]))
         return self._over_points(method, lambda points: points[:, 0])
@@ -84,10 +84,10 @@ class _Methods:
     def link(self, method: str, quantity: LineQuantity) -> Array:
         fit, rows = self.fit, len(quantity.line)
         if method in ("conditional", "predictive"):
-            future = (joint_conditional.future_tail,) if method == "predictive" else ()
+            future = (conditional.future_tail,) if method == "predictive" else ()
             return np.array(
                 [
-                    joint_conditional.link_limit(fit, quantity, self.request.tail, up, *future)
+                    conditional.link_limit(fit, quantity, self.request.tail, up, *future)
                     for up in (False, True)
                 ]
             )
@@ -142,7 +142,7 @@ def parameter_limits(fit: JointFit, names: list[str], request: Request) -> Limit
         if not places.all():
             ends[:, 0] = methods.shape(for_shape)
         if places.any():
-            ends[:, 1:] = methods.reported(for_rates, joint_quantities.rate(np.arange(2)))
+            ends[:, 1:] = methods.reported(for_rates, quantities.rate(np.arange(2)))
     if request.alternative == "greater":
         ends[1] = np.inf
     elif request.alternative == "less":

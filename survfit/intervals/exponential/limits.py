@@ -11,8 +11,8 @@ import numpy as np
 from scipy import optimize, special
 
 from survfit.exceptions import DataError
-from survfit.intervals.exponential_quantities import RANGES, Draws
-from survfit.intervals.exponential_scale import SCALE_METHODS, ExponentialData
+from survfit.intervals.exponential.quantities import RANGES, Draws
+from survfit.intervals.exponential.scale import SCALE_METHODS, ExponentialData
 from survfit.intervals.request import METHODS, Limits, Request
 from survfit.likelihood import report_lost
 from survfit.solvers.exponential import ExponentialLaws, exponential_mle

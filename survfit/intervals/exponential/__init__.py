@@ -1,0 +1,1 @@
+"""Confidence limits for the two-parameter exponential, whose location is not regular."""
