@@ -1,7 +1,7 @@
 """What every estimator offers: options, storage, intervals and a summary."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -66,6 +66,11 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
                     f"Invalid parameter {name!r} for {type(self).__name__}.{nearest(name, known)}"
                 )
         return super().set_params(**params)
+
+    def _check_method_and_context(self, methods: Iterable[str]) -> None:
+        choose(f"The method of {type(self).__name__}", self.method, methods)
+        if self.context is not None and not isinstance(self.context, Mapping):
+            raise DataError(f"context must be a dict; got {type(self.context).__name__}.")
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)
@@ -187,7 +192,8 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         alternative : {"two-sided", "greater", "less"}
             "greater" gives a lower bound and "less" an upper bound.
         n_resamples, random_state, n_jobs, progress
-            For the methods that simulate.
+            For the methods that simulate. Without a `random_state`, "pivotal" and "bootstrap"
+            draw afresh, and the others use a fixed seed.
 
         Returns
         -------

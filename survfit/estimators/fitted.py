@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 
 from survfit.estimators.grid import Grid, make_grid
-from survfit.exceptions import DataError
 from survfit.families import Family
 from survfit.families.family import Textbook
 from survfit.formula import Design, Table
@@ -68,9 +67,8 @@ class Fitted:
         reads = [required_columns(design, table) for design in self.designs]
         required = [name for read in reads for name, strict in read.items() if strict]
         grid = make_grid(table, required, at, age, self.unit)
-        for name in ("t", "age"):
-            if self.family.log_time and (grid.columns.get(name, np.zeros(0)) < 0).any():
-                raise DataError(f"{name} must be 0 or more for the {self.family.label} family.")
+        if self.family.log_time:
+            grid.refuse_negative(self.family.label)
         return grid
 
     def loading(self, table: Table) -> tuple[Array, Array]:

@@ -28,9 +28,15 @@ class Grid:
     usable: Array
     source: Array
 
-    def values(self, name: str) -> Array | None:
-        """Return a column for the usable rows, or None if it wasn't given."""
-        return self.columns[name][self.usable] if name in self.columns else None
+    def given(self, part: slice = slice(None)) -> dict[str, Array]:
+        """Return the columns for the usable rows, or for a part of those."""
+        return {name: column[self.usable[part]] for name, column in self.columns.items()}
+
+    def refuse_negative(self, family: str) -> None:
+        """Refuse times and ages below 0, for a family of positive lives."""
+        for name in ("t", "age"):
+            if name in self.columns and (self.columns[name] < 0).any():
+                raise DataError(f"{name} must be 0 or more for the {family} family.")
 
     def spread(self, values: Array) -> Array:
         """Return results for the usable rows as a column of the output."""

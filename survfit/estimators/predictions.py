@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from survfit.estimators.base import with_method
@@ -35,6 +36,8 @@ class Predictions(CheckedKeywords, ABC):
     ) -> pd.DataFrame:
         request = Request(0.95 if level is None else level, *options)
         grid = self._grid(X, at, age)
+        if kind == "hazard" and np.isinf(grid.columns["t"]).any():
+            raise DataError("t must be finite for a hazard.")
         estimate, limits = self._quantity(kind, grid, None if level is None else request)
         if limits is None:
             return grid.frame({"estimate": estimate})

@@ -24,7 +24,7 @@ def _target(fitted: Fitted, kind: str, grid: Grid, part: slice) -> Target:
         grid.table if whole else grid.table.take(np.arange(first, last + 1))
     )
     loading, offset = loading[source - first], offset[source - first]
-    given = {name: column[grid.usable[part]] for name, column in grid.columns.items()}
+    given = grid.given(part)
     age = family.to_y(given["age"]) if "age" in given else None
     if age is not None and np.isneginf(age).all():
         age = None
@@ -32,8 +32,6 @@ def _target(fitted: Fitted, kind: str, grid: Grid, part: slice) -> Target:
         return quantities.mean(family, loading, offset, age)
     if kind in ("quantile", "life"):
         return quantities.quantile(family, loading, offset, given.get("p", 0 * offset + 0.5), age)
-    if kind == "hazard" and np.isinf(given["t"]).any():
-        raise DataError("t must be finite for a hazard.")
     make = quantities.survival if kind == "survival" else quantities.hazard
     return make(family, loading, offset, family.to_y(given["t"]), age)
 
@@ -47,9 +45,7 @@ def predict_quantity(
     per_row = 4000 if kind == "mean" and "age" in grid.columns else 3 * len(estimate.theta)
     step = max(1, _CELLS // per_row)
     if request is not None and count > step:  # every chunk sees the same simulated samples
-        request = replace(
-            request, random_state=int(generator(request.random_state).integers(2**63))
-        )
+        request = replace(request, random_state=int(generator(request.seed).integers(2**63)))
     values, lower, upper = np.empty((3, count))
     limits = None if request is None else Limits(lower, upper, request.method)
     for first in range(0, count, step):

@@ -20,20 +20,19 @@ from survfit.estimators.predictions import Predictions
 from survfit.estimators.quantity import predict_quantity
 from survfit.estimators.regression_plots import RegressionPlots
 from survfit.estimators.scoring import mean_loglik
+from survfit.estimators.simulation import as_responses, fits_frame, simulated
 from survfit.estimators.wording import describe
 from survfit.exceptions import DataError
 from survfit.families import Family
 from survfit.formula import Design, Rows, select_rows
 from survfit.intervals import Estimate, Limits, Request, Target, find_limits, quantities
 from survfit.intervals.wald import standard_errors
-from survfit.likelihood.batch import refit_simulated, report_lost
+from survfit.likelihood.batch import refit_simulated
 from survfit.likelihood.covariance import COV_TYPES, covariance
 from survfit.likelihood.model import CensoredModel, CensoredResults
 from survfit.likelihood.solve import check_designs, fit_sample
 from survfit.utils.lazy import is_dask
-from survfit.utils.limits import MAX_CELLS
-from survfit.utils.options import choose, positive, whole
-from survfit.utils.parallel import generator
+from survfit.utils.options import choose, positive
 from survfit.utils.types import Array, RandomState
 
 _SHARED_HELP = "The options, attributes and methods are those of `Regression`.\n"
@@ -169,15 +168,13 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def _check_options(self, cluster: Any) -> None:
-        choose(f"The method of {type(self).__name__}", self.method, self._methods)
+        self._check_method_and_context(self._methods)
         choose("cov_type", self.cov_type, COV_TYPES)
         positive("penalty", self.penalty, zero=True)
         if (self.cov_type == "cluster") != (cluster is not None):
             raise DataError('cov_type="cluster" and cluster= (each row\'s cluster) go together.')
         if self.scale_formula is not None and self.family.size == 1:
             raise DataError("The exponential has no spread for a scale_formula; use WeibullAFT.")
-        if self.context is not None and not isinstance(self.context, Mapping):
-            raise DataError(f"context must be a dict; got {type(self.context).__name__}.")
 
     def _fit_rows(self, rows: Rows) -> Fitted:
         sample, tests = rows.sample_for(self.family)
@@ -350,15 +347,13 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         """
         fitted, fit = self._fitted, self._fitted.fit
         width = len(fit.sample) if fit.tests is not None else int(fit.n_units)
-        count = 1 if size is None else whole("size", size, most=max(1, MAX_CELLS // (4 * width)))
         laws = fit.likelihood.laws(fitted.estimate.theta)
-        with np.errstate(all="ignore"):
-            batch = fit.plan.simulate(laws, count, generator(random_state), by_unit=True)
-            batch = batch.map_times(self.family.to_time)
-        assert batch.row is not None
-        rows = batch.row if fitted.kept is None else fitted.kept[batch.row]
-        samples = Simulated(batch, fit.plan, fitted.response, rows)
-        return samples[0] if size is None else samples
+
+        def draw(count: int, rng: np.random.Generator) -> Simulated:
+            batch = fit.plan.simulate(laws, count, rng, by_unit=True).map_times(self.family.to_time)
+            return as_responses(batch, fit.plan, fitted.response, fitted.kept)
+
+        return simulated(draw, width, size, random_state)
 
     def simulate_fits(
         self,
@@ -387,8 +382,6 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         fit, theta = self._fitted.fit, self._fitted.estimate.theta
         options = {"random_state": random_state, "n_jobs": n_jobs, "progress": progress}
         thetas, converged = refit_simulated(fit, theta, n_resamples, **options)
-        report_lost(converged, "are NaN")
-        thetas[~converged] = np.nan
-        frame = pd.DataFrame(fit.coordinates.reported(thetas), columns=fit.coordinates.names)
-        frame.attrs["n_no_maximum"] = int((~converged).sum())
-        return frame
+        with np.errstate(all="ignore"):
+            params = fit.coordinates.reported(thetas)
+        return fits_frame(params, converged, fit.coordinates.names, "are NaN")

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from survfit.exceptions import DataError
 from survfit.intervals.empirical import enough_rows
 from survfit.intervals.estimate import Estimate
-from survfit.intervals.request import METHODS
+from survfit.intervals.request import Request, join_notes
 from survfit.likelihood import Fit
-from survfit.utils.options import listing
 
 #: With this many failures, in all and for each parameter, Wald's limits serve as well as any.
 MANY_FAILURES, FAILURES_PER_PARAMETER = 2000, 100
@@ -17,6 +15,13 @@ MANY_ROWS, FEW_FAILURES, MOST_WORK = 200_000, 200, 2e10
 _STOPPED_AT_FAILURES = (
     "Every survivor left at a failure time. If the test was stopped at a failure, these limits are "
     'too narrow: say so with Surv(..., censoring="failure"), TypeII or Progressive.'
+)
+_TOO_FEW_ROWS = (
+    "Fell back on profile likelihood limits: there are too few distinct rows for the empirical "
+    "adjustment."
+)
+_FROM_LIKELIHOOD = (
+    "The limits come from the likelihood, so they don't depend on the method of estimation."
 )
 
 
@@ -51,16 +56,6 @@ def obstacle(fit: Fit, method: str) -> str:
     ):
         return "exists only for one exponential sample that is complete, Type-II or progressive"
     return ""
-
-
-def check_method(fit: Fit, method: str) -> None:
-    """Refuse a method that doesn't apply, and name those that do."""
-    reason = obstacle(fit, method)
-    if reason:
-        usable = [each for each in METHODS if not obstacle(fit, each)]
-        raise DataError(
-            f"method={method!r} {reason}. The methods that apply are {listing(usable)}."
-        )
 
 
 def _default(estimate: Estimate) -> tuple[str, str]:
@@ -102,24 +97,16 @@ def _left_at_failures(fit: Fit) -> bool:
     return bool(np.isin(sample.time[sample.survived > 0], sample.time[sample.failed > 0]).all())
 
 
-def choose_method(estimate: Estimate, method: str) -> tuple[str, str]:
+def choose_method(estimate: Estimate, request: Request) -> tuple[str, str]:
     """Return the method to run, and a note on why if it isn't what one would expect."""
-    fit, note = estimate.fit, ""
+    fit, method, note = estimate.fit, request.method, ""
+    request.check_method(lambda each: obstacle(fit, each))
     if method == "auto":
         method, note = _default(estimate)
-    else:
-        check_method(fit, method)
-        if method != "wald" and estimate.cov_type in ("robust", "cluster"):
-            note = (
-                f"These limits trust the model, and don't use the {estimate.cov_type} covariance."
-            )
+    elif method != "wald" and estimate.cov_type in ("robust", "cluster"):
+        note = f"These limits trust the model, and don't use the {estimate.cov_type} covariance."
     if method == "empirical" and not enough_rows(fit.likelihood, fit.theta, fit.hessian):
-        return "profile", (
-            "Fell back on profile likelihood limits: there are too few distinct rows for the "
-            "empirical adjustment."
-        )
+        method, note = "profile", join_notes(_TOO_FEW_ROWS, note)
     if method not in ("wald", "asymptotic") and not np.allclose(estimate.theta, fit.theta, 0, 1e-5):
-        note = (
-            "The limits come from the likelihood, so they don't depend on the method of estimation."
-        )
+        note = join_notes(note, _FROM_LIKELIHOOD)
     return method, note

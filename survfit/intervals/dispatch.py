@@ -15,7 +15,7 @@ from survfit.intervals.estimate import Estimate
 from survfit.intervals.exact import exact
 from survfit.intervals.pivotal import pivotal
 from survfit.intervals.profile import profile
-from survfit.intervals.request import Limits, Request
+from survfit.intervals.request import Limits, Request, join_notes
 from survfit.intervals.score import score
 from survfit.intervals.target import Target
 from survfit.intervals.wald import wald
@@ -30,6 +30,7 @@ _METHODS: dict[str, Method] = {
 _SEARCHES = {"profile": 1, "adjusted": 1, "empirical": 2, "score": 60}
 _CELLS = 2**20
 _ARRAYS = ("lower", "upper", "pvalue_greater", "pvalue_less")
+_LEFT_OPEN = "Some limits are left open: they lie too far outside the data to be computed."
 
 
 def _search(method: str, estimate: Estimate, target: Target, request: Request) -> list[Limits]:
@@ -49,7 +50,7 @@ def _search(method: str, estimate: Estimate, target: Target, request: Request) -
 @np.errstate(all="ignore")
 def find_limits(estimate: Estimate, target: Target, request: Request) -> Limits:
     """Return limits on the user's scale. A one-sided request gets the range's end opposite."""
-    method, note = choose_method(estimate, request.method)
+    method, note = choose_method(estimate, request)
     psi, gradient, _ = target.derivatives(estimate.theta)
     # Some values, such as the chance of outliving time 0, are the same for every theta.
     free = np.flatnonzero(np.isfinite(psi) & gradient.any(axis=1))
@@ -72,19 +73,21 @@ def find_limits(estimate: Estimate, target: Target, request: Request) -> Limits:
                 for part, v in zip(parts, pieces, strict=True)
             ]
             values[name][free] = np.concatenate(filled)[back]
-        remarks = dict.fromkeys(part.note for part in parts if part.note)
+        remarks = join_notes(*(part.note for part in parts))
         if remarks and method in _SEARCHES:
-            warn(" ".join(remarks))
-        note = " ".join([note, *remarks]).strip()
+            warn(remarks)
+        note = join_notes(note, remarks)
 
-    # A limit that can't be computed, as at the edge of floating point, is left open.
+    if np.isnan([values["lower"][free], values["upper"][free]]).any():
+        warn(_LEFT_OPEN)
+        note = join_notes(note, _LEFT_OPEN)
     low, high = (
         target.reported(np.where(np.isnan(values[name]), end, values[name]))
         for name, end in (("lower", -np.inf), ("upper", np.inf))
     )
     edges = target.edges()
-    rising = edges[0] < edges[1]
-    lower = np.minimum(*edges) if request.alternative == "less" else np.where(rising, low, high)
-    upper = np.maximum(*edges) if request.alternative == "greater" else np.where(rising, high, low)
+    lower, upper = request.sided(
+        *np.where(edges[0] < edges[1], (low, high), (high, low)), *np.sort(edges, axis=0)
+    )
     pvalues = () if target.null is None else (values["pvalue_greater"], values["pvalue_less"])
     return Limits(lower, upper, method, note, *pvalues)

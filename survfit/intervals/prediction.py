@@ -6,10 +6,10 @@ where the model has pivots.
 """
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from survfit.intervals.estimate import Estimate
 from survfit.intervals.request import Limits, Request
+from survfit.intervals.roots import monotone_root
 from survfit.intervals.target import Target
 from survfit.likelihood import Fit
 from survfit.likelihood.batch import refit_simulated, report_lost
@@ -41,10 +41,8 @@ def _calibrated(fit: Fit, thetas: Array, median: Target, tail: float, upper: boo
 
     rows = np.arange(len(median))
     start = np.full(len(rows), np.log(-np.log(tail) if upper else -np.log1p(-tail)))
-    search = {"xmin": -700, "xmax": 700, "maxiter": 40, "args": (rows,)}
-    bracket = elementwise.bracket_root(excess, start - 0.5, start + 0.5, **search).bracket
-    root = elementwise.find_root(excess, bracket, args=(rows,), tolerances={"xatol": 1e-7})
-    found = np.where(root.success, limit(true, true_spent, root.x), np.inf if upper else age)
+    root = monotone_root(excess, start, rows, 1e-7, xmin=-700, xmax=700, maxiter=40)
+    found = np.where(np.isnan(root), np.inf if upper else age, limit(true, true_spent, root))
     return family.to_time(found + offset)
 
 

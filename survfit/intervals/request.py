@@ -1,12 +1,15 @@
 """What was asked of an interval, and what a method answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy import special
 
+from survfit.exceptions import DataError
 from survfit.utils.limits import MAX_RESAMPLES
-from survfit.utils.options import choose, probability, whole
+from survfit.utils.options import choose, listing, probability, whole
 from survfit.utils.types import Array, RandomState
 
 METHODS = (
@@ -48,14 +51,38 @@ class Request:
         return float(-special.ndtri(self.tail))
 
     @property
+    def seed(self) -> RandomState:
+        """`random_state`. Unless a simulation was asked for by name, None stands for 0."""
+        unasked = self.random_state is None and self.method not in ("pivotal", "bootstrap")
+        return 0 if unasked else self.random_state
+
+    @property
     def simulation(self) -> dict[str, Any]:
         """The options that `run_blocks` takes."""
-        return {"random_state": self.random_state, "n_jobs": self.n_jobs, "progress": self.progress}
+        return {"random_state": self.seed, "n_jobs": self.n_jobs, "progress": self.progress}
+
+    def check_method(self, obstacle: Callable[[str], str]) -> None:
+        """Refuse a method that doesn't apply, and name those that do.
+
+        `obstacle` says why one doesn't, as the end of a sentence, and is empty if it does.
+        """
+        if self.method != "auto" and (reason := obstacle(self.method)):
+            usable = [each for each in METHODS if each == "auto" or not obstacle(each)]
+            raise DataError(
+                f"method={self.method!r} {reason}. The methods that apply are {listing(usable)}."
+            )
+
+    def sided(self, lower: Any, upper: Any, least: Any, most: Any) -> tuple[Array, Array]:
+        """Return the limits, with the end of the quantity's range on a side that is left open."""
+        return (
+            np.where(self.alternative == "less", least, lower),
+            np.where(self.alternative == "greater", most, upper),
+        )
 
     def describe(self) -> str:
         """Name the limits, as in "95% lower bounds"."""
         kind = {"two-sided": "intervals", "greater": "lower bounds", "less": "upper bounds"}
-        return f"{100 * self.level:.6g}% {kind[self.alternative]}"
+        return f"{100 * self.level:.12g}% {kind[self.alternative]}"
 
 
 @dataclass(frozen=True)
@@ -71,3 +98,8 @@ class Limits:
     pvalue_greater: Array | None = None
     #: And against values below it. Both are kept, since a tiny one is lost in 1 - p.
     pvalue_less: Array | None = None
+
+
+def join_notes(*notes: str) -> str:
+    """Return one note from several, without the empty and the repeated ones."""
+    return " ".join(dict.fromkeys(note for note in notes if note))

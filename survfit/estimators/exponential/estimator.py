@@ -14,6 +14,7 @@ from survfit.estimators.exponential.fitting import FittedExponential, fit_rows, 
 from survfit.estimators.grid import Grid, make_grid
 from survfit.estimators.life_plots import Group, LifePlots, Scene
 from survfit.estimators.predictions import Predictions
+from survfit.estimators.simulation import as_responses, simulated
 from survfit.estimators.wording import CENSORING, SCHEMES
 from survfit.exceptions import DataError
 from survfit.formula import Table
@@ -23,9 +24,6 @@ from survfit.intervals.exponential.quantities import Draws
 from survfit.plots.curves import Paper
 from survfit.solvers.exponential import ExponentialLaws, exponential_loglik
 from survfit.solvers.exponential_spacings import SCALES, check_location
-from survfit.utils.limits import MAX_CELLS
-from survfit.utils.options import choose, whole
-from survfit.utils.parallel import generator
 from survfit.utils.types import Array, RandomState
 
 _NAMES = ["location", "scale"]
@@ -102,9 +100,7 @@ class TwoParameterExponential(Predictions, LifePlots, Estimator):
         >>> sf.TwoParameterExponential().fit(None, [10.0, 12.0, 17.0]).params_.to_dict()
         {'location': 10.0, 'scale': 3.0}
         """
-        choose("The method of TwoParameterExponential", self.method, SCALES)
-        if self.context is not None and not isinstance(self.context, Mapping):
-            raise DataError(f"context must be a dict; got {type(self.context).__name__}.")
+        self._check_method_and_context(SCALES)
         options = {**self.get_params(), "location": check_location(self.location)}
         self._fitted = fit_rows(read_rows(options, X, y, sample_weight), options)
         return self
@@ -169,10 +165,7 @@ class TwoParameterExponential(Predictions, LifePlots, Estimator):
     def _quantity(
         self, kind: str, grid: Grid, request: Request | None
     ) -> tuple[Array, Limits | None]:
-        given = {name: column[grid.usable] for name, column in grid.columns.items()}
-        if kind == "hazard" and np.isinf(given["t"]).any():
-            raise DataError("t must be finite for a hazard.")
-        (location, scale), count = self._fitted.params, len(grid.usable)
+        given, (location, scale), count = grid.given(), self._fitted.params, len(grid.usable)
         values = np.broadcast_to(Draws(location, 0.0, scale).value(kind, given), count)
         if request is None:
             return values, None
@@ -229,11 +222,9 @@ class TwoParameterExponential(Predictions, LifePlots, Estimator):
         fitted, sample = self._fitted, self._fitted.sample
         plan = make_plan(sample, fitted.failure_censored, fitted.tests)
         width = int((sample.events if fitted.failure_censored else sample.units).sum()) + 1
-        count = 1 if size is None else whole("size", size, most=max(1, MAX_CELLS // (4 * width)))
-        laws = ExponentialLaws(*fitted.params)
-        with np.errstate(all="ignore"):
-            batch = plan.simulate(laws, count, generator(random_state), by_unit=True)
-        assert batch.row is not None
-        rows = batch.row if fitted.kept is None else fitted.kept[batch.row]
-        samples = Simulated(batch, plan, fitted.response, rows)
-        return samples[0] if size is None else samples
+
+        def draw(count: int, rng: np.random.Generator) -> Simulated:
+            batch = plan.simulate(ExponentialLaws(*fitted.params), count, rng, by_unit=True)
+            return as_responses(batch, plan, fitted.response, fitted.kept)
+
+        return simulated(draw, width, size, random_state)

@@ -103,9 +103,7 @@ class FittedJoint:
             X = {name: X}
         table = Table(X, 1, [name])
         grid = make_grid(table, [table.spelt(name)], at, age, self.unit)
-        for column in ("t", "age"):
-            if (grid.columns.get(column, np.zeros(0)) < 0).any():
-                raise DataError(f"{column} must be 0 or more for the Weibull family.")
+        grid.refuse_negative("Weibull")
         return grid
 
     def codes(self, labels: pd.Series) -> Array:

@@ -13,16 +13,14 @@ from survfit.estimators.base import Description, Estimator
 from survfit.estimators.grid import Grid
 from survfit.estimators.joint.fitted import FittedJoint, ordered, read_joint
 from survfit.estimators.predictions import Predictions
+from survfit.estimators.simulation import fits_frame, simulated
 from survfit.exceptions import DataError
 from survfit.intervals import Limits, Request
 from survfit.intervals.joint import quantities
 from survfit.intervals.joint.limits import PARAMETERS, parameter_limits, prediction_limits
 from survfit.intervals.joint.region import JointRegion
-from survfit.likelihood import report_lost
 from survfit.solvers.joint_weibull import SHAPE_SOLVERS
-from survfit.utils.limits import MAX_CELLS
-from survfit.utils.options import choose, probability, whole
-from survfit.utils.parallel import generator
+from survfit.utils.options import probability
 from survfit.utils.types import Array, RandomState
 
 
@@ -92,9 +90,7 @@ class JointWeibull(Predictions, Estimator):
         >>> sf.JointWeibull(method="amle").fit(None, sample).lines_
         ['a', 'b']
         """
-        choose("The method of JointWeibull", self.method, SHAPE_SOLVERS)
-        if self.context is not None and not isinstance(self.context, Mapping):
-            raise DataError(f"context must be a dict; got {type(self.context).__name__}.")
+        self._check_method_and_context(SHAPE_SOLVERS)
         response = read_joint(self.formula, X, y, sample_weight, self.context)
         self._fitted = FittedJoint.of(response, self.get_params(deep=False))
         return self
@@ -158,7 +154,7 @@ class JointWeibull(Predictions, Estimator):
         self, kind: str, grid: Grid, request: Request | None
     ) -> tuple[Array, Limits | None]:
         fit, line = self._fitted.fit, self._fitted.lines_of(grid)
-        given = {name: column[grid.usable] for name, column in grid.columns.items()}
+        given = grid.given()
         age, ones = np.log(given.get("age", 0.0 * line)), np.ones(len(line))
         if kind == "mean":
             quantity = quantities.mean(line, age)
@@ -166,8 +162,8 @@ class JointWeibull(Predictions, Estimator):
             quantity = quantities.quantile(line, -np.log1p(-given.get("p", ones / 2)), age)
         elif kind == "survival":
             quantity = quantities.survival(line, np.log(given["t"]), age)
-        elif np.isinf(given["t"]).any() or (request is not None and not given["t"].all()):
-            raise DataError("t must be finite for a hazard, and above 0 for its limits.")
+        elif request is not None and not given["t"].all():
+            raise DataError("t must be above 0 for the limits of a hazard.")
         else:
             quantity = quantities.hazard(line, np.log(given["t"]), age)
         values = quantity.report(quantity.at(fit.shape, fit.log_rates), *quantity.args)
@@ -260,10 +256,12 @@ class JointWeibull(Predictions, Estimator):
         Scheme([2, 0, 0, 4])
         """
         fit, scheme = self._fitted.fit, self.scheme_
-        count = 1 if size is None else whole("size", size, most=MAX_CELLS // (4 * scheme.m))
-        y, line = draw_joint(scheme, fit.shape, fit.log_rates, count, generator(random_state))
-        samples = SimulatedJoint(np.exp(y), pd.Series(self.lines_).to_numpy()[line], scheme)
-        return samples[0] if size is None else samples
+
+        def draw(count: int, rng: np.random.Generator) -> SimulatedJoint:
+            y, line = draw_joint(scheme, fit.shape, fit.log_rates, count, rng)
+            return SimulatedJoint(np.exp(y), pd.Series(self.lines_).to_numpy()[line], scheme)
+
+        return simulated(draw, scheme.m, size, random_state)
 
     def simulate_fits(
         self,
@@ -291,10 +289,6 @@ class JointWeibull(Predictions, Estimator):
         found, exists = self._fitted.fit.refit_simulated(
             n_resamples, random_state, n_jobs, progress
         )
-        report_lost(exists, "are NaN (a line had no failures)")
         with np.errstate(over="ignore"):
             found[:, 1:] = np.exp(found[:, 1:])
-        found[~exists] = np.nan
-        frame = pd.DataFrame(found, columns=list(PARAMETERS))
-        frame.attrs["n_no_maximum"] = int((~exists).sum())
-        return frame
+        return fits_frame(found, exists, PARAMETERS, "are NaN (a line had no failures)")

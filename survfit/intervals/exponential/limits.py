@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from survfit.exceptions import DataError
+from survfit.intervals.draws import order_limits
 from survfit.intervals.exponential.quantities import RANGES, Draws
 from survfit.intervals.exponential.scale import SCALE_METHODS, ExponentialData
-from survfit.intervals.request import METHODS, Limits, Request
+from survfit.intervals.request import Limits, Request, join_notes
 from survfit.likelihood import report_lost
 from survfit.solvers.exponential import ExponentialLaws, exponential_mle
-from survfit.utils.options import listing
 from survfit.utils.parallel import run_blocks
 from survfit.utils.types import Array
 
@@ -49,16 +48,13 @@ def _obstacle(data: ExponentialData, method: str, closed_form: bool) -> str:
     return ""
 
 
-def _choose(data: ExponentialData, method: str, closed_form: bool) -> tuple[str, str]:
+def _choose(data: ExponentialData, request: Request, closed_form: bool) -> tuple[str, str]:
     """Return the method to use, and the reason for any fallback."""
-    usable = [name for name in METHODS[1:] if not _obstacle(data, name, closed_form)]
-    if method in usable:
-        return method, ""
-    if method != "auto":
-        raise DataError(
-            f"method={method!r} {_obstacle(data, method, closed_form)}. The methods that apply "
-            f"to this two-parameter exponential fit are {listing(['auto', *usable])}."
-        )
+    request.check_method(lambda method: _obstacle(data, method, closed_form))
+    if request.method != "auto":
+        return request.method, ""
+    best = ("exact", "pivotal", "score", "conditional")
+    usable = [method for method in best if not _obstacle(data, method, closed_form)]
     if "exact" in usable:
         return "exact", ""
     costly = data.free > _MANY and (data.gaps or data.tests is None)
@@ -132,32 +128,21 @@ def _drawn(data: ExponentialData, method: str, request: Request) -> Draws:
 def _order_statistics(
     draws: Draws, kind: str, given: dict[str, Array], count: int, request: Request
 ) -> Array:
-    size = len(draws.scale)
-    rank = int(request.tail * (size + 1) + 1e-9)
-    if not rank:
-        raise DataError(
-            f"{size:,} simulated samples are too few for level={request.level:g}; raise "
-            f"n_resamples to at least {int(np.ceil(1 / request.tail)):,}."
-        )
-    places, step = [rank - 1, size - rank], max(1, _CELLS // size)
+    step = max(1, _CELLS // len(draws.scale))
     # Rows that ask the same question are answered once.
     table = np.column_stack([np.zeros(count), *given.values()])
     distinct, which = np.unique(table, axis=0, return_inverse=True)
     ends = np.empty((2, len(distinct)))
     for first in range(0, len(distinct), step):
         part = dict(zip(given, distinct[first : first + step, 1:].T, strict=True))
-        ends[:, first : first + step] = np.partition(draws.value(kind, part), places, 0)[places]
+        ends[:, first : first + step] = order_limits(draws.value(kind, part), request)
     return ends[:, which.ravel()]
 
 
 def _limits(ends: Any, kinds: list[str], request: Request, method: str, notes: list[str]) -> Limits:
     ranges = np.array([RANGES.get(kind, (-np.inf, np.inf)) for kind in kinds]).T
     lower, upper = np.array(ends, dtype=float)
-    if request.alternative == "less":
-        lower[:] = ranges[0]
-    if request.alternative == "greater":
-        upper[:] = ranges[1]
-    return Limits(lower, upper, method, " ".join(note for note in notes if note))
+    return Limits(*request.sided(lower, upper, *ranges), method, join_notes(*notes))
 
 
 def _simulated(data: ExponentialData, method: str, request: Request) -> tuple[Draws, str]:
@@ -169,7 +154,7 @@ def _simulated(data: ExponentialData, method: str, request: Request) -> tuple[Dr
 @np.errstate(all="ignore")
 def parameter_limits(data: ExponentialData, names: list[str], request: Request) -> Limits:
     """Return limits for "location" and "scale"."""
-    method, note = _choose(data, request.method, True)
+    method, note = _choose(data, request, True)
     notes, ends = [note], {}
     estimated = "location" in names and data.location is None
     if method in SCALE_METHODS:
@@ -198,7 +183,7 @@ def prediction_limits(
 ) -> Limits:
     """Return limits for `count` predictions of one kind, as `Draws.value` computes them."""
     monotone = data.location is not None and kind != "life"  # a function of the scale alone
-    method, note = _choose(data, request.method, monotone)
+    method, note = _choose(data, request, monotone)
     if monotone and method in SCALE_METHODS:
         assert data.location is not None
         scales = SCALE_METHODS[method](data, np.array([-request.z, request.z]))

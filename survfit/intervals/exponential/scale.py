@@ -11,11 +11,9 @@ import numpy as np
 from scipy import special
 
 from survfit.censoring import Plan, Sample, make_plan
+from survfit.intervals.roots import nearest_root
 from survfit.solvers.exponential import Totals, totals
 from survfit.utils.types import Array
-
-# A limit further than this from the estimate, on the log scale, is unbounded.
-_FAR = 200.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,33 +79,6 @@ class ExponentialData:
         return variance, 2 * variance - 3 * (a * np.exp(-a)) @ units
 
 
-def _nearest_root(
-    excess: Callable[[Array, Array], Array], z: Array, centre: float, count: float
-) -> Array:
-    """Return, for each z, the scale nearest `centre` at which `excess(scale, z)` rises past 0."""
-    near = np.zeros(len(z))
-    at_near = excess(centre + near, z)
-    side = np.where(at_near > 0, -1.0, 1.0)
-    far, at_far, searching = near, at_near, np.ones(len(z), dtype=bool)
-    step = 0.5 / np.sqrt(count)
-    while searching.any() and step < _FAR:
-        near, at_near = np.where(searching, far, near), np.where(searching, at_far, at_near)
-        far = np.where(searching, side * step, far)
-        at_far = excess(centre * np.exp(far), z)
-        searching = ~(side * at_far >= 0)
-        step *= 1.4
-    for turn in range(60):  # a few halvings, then secants while they gain
-        share = at_near / (at_near - at_far) if 6 <= turn < 14 else np.full(len(z), 0.5)
-        middle = near + np.where(np.isfinite(share) & ~searching, share, 0.5) * (far - near)
-        value = excess(centre * np.exp(middle), z)
-        if (searching | (np.abs(value) < 1e-11)).all():
-            break
-        past = side * value >= 0
-        far, at_far = np.where(past, middle, far), np.where(past, value, at_far)
-        near, at_near = np.where(past, near, middle), np.where(past, at_near, value)
-    return centre * np.exp(np.where(searching, side * np.inf, middle))
-
-
 def _wald(data: ExponentialData, z: Array) -> Array:
     return data.scale * np.exp(z * data.se / data.scale)
 
@@ -128,7 +99,7 @@ def _likelihood_ratio(data: ExponentialData, z: Array, failures: float) -> Array
         drop = failures * v + found.exposure / centre * np.expm1(-v) + gaps @ found.missed
         return np.sign(v) * np.sqrt(2 * np.abs(drop)) - z
 
-    return _nearest_root(excess, z, centre, failures + found.missed.sum())
+    return nearest_root(excess, z, centre, failures + found.missed.sum())
 
 
 def _profile(data: ExponentialData, z: Array) -> Array:
@@ -152,7 +123,7 @@ def _score(data: ExponentialData, z: Array) -> Array:
         # Past its turning point the correction would shorten an interval as its level rose.
         return np.where(skew * z > 3, -np.sign(z), value)
 
-    return _nearest_root(excess, z, exposure / data.free, data.free)
+    return nearest_root(excess, z, exposure / data.free, data.free)
 
 
 def _adjusted(data: ExponentialData, z: Array) -> Array:
@@ -170,7 +141,7 @@ def _adjusted(data: ExponentialData, z: Array) -> Array:
         log_tail = np.log(mills + side * shift) - (root**2 + np.log(2 * np.pi)) / 2
         return side * special.ndtri_exp(log_tail) - z
 
-    return _nearest_root(excess, z, centre, m)
+    return nearest_root(excess, z, centre, m)
 
 
 def _cube_root(data: ExponentialData, z: Array) -> Array:

@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import integrate, optimize, special
-from scipy.optimize import elementwise
 
 from survfit.exceptions import DataError
 from survfit.intervals.joint.quantities import LineQuantity
+from survfit.intervals.roots import monotone_root
 from survfit.solvers.joint_weibull import JointFit
 from survfit.utils.types import Array
 
@@ -75,16 +75,13 @@ def link_limit(
             return special.softmax(density[::step]) @ chance(sizes[some.line], x, upper) - tail
 
         rows = np.arange(len(start))
-        around = elementwise.bracket_root(excess, start - 0.5, start + 0.5, args=(rows,))
-        root = elementwise.find_root(
-            excess, around.bracket, args=(rows,), tolerances={"xatol": 1e-9}
-        )
-        if not root.success.all():
+        root = monotone_root(excess, start, rows, 1e-9)
+        if np.isnan(root).any():
             raise DataError(
                 "Some conditional limits can't be computed, as their times or ages lie too far "
                 'outside the data. Try method="profile".'
             )
-        return root.x, np.abs(excess(root.x, rows, 2)) > 1e-4 * min(tail, 1 - tail)
+        return root, np.abs(excess(root, rows, 2)) > 1e-4 * min(tail, 1 - tail)
 
     rough = np.ones(len(limits), dtype=bool)
     for nodes in _NODES:

@@ -4,20 +4,24 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import elementwise
 
-from survfit.exceptions import DataError
+from survfit.intervals.draws import order_limits
 from survfit.intervals.joint import conditional, quantities
 from survfit.intervals.joint.quantities import LineQuantity
 from survfit.intervals.joint.region import exact_shape
 from survfit.intervals.request import Limits, Request
+from survfit.intervals.roots import monotone_root
 from survfit.likelihood import report_lost
 from survfit.solvers.joint_weibull import JointFit, mle_shape
-from survfit.utils.options import listing
 from survfit.utils.types import Array
 
 PARAMETERS = ("shape", "rate_1", "rate_2")
-_GENERAL = ("auto", "conditional", "profile", "wald", "bootstrap")
+_OF_PREDICTIONS = ("conditional", "profile", "wald", "bootstrap")
+_APPLY_TO = {
+    "shape": (*_OF_PREDICTIONS, "asymptotic", "exact"),
+    "rates": (*_OF_PREDICTIONS, "asymptotic"),
+    "predictions": _OF_PREDICTIONS,
+}
 _CELLS = 2**21
 
 
@@ -27,8 +31,7 @@ def _signed_root(drop: Callable[[Array], Array], roots: Array) -> Array:
     def excess(x: Array, root: Array) -> Array:
         return np.sign(x) * np.sqrt(2 * np.abs(drop(x))) - root
 
-    bracket = elementwise.bracket_root(excess, -0.1, 0.1, args=(roots,)).bracket
-    return elementwise.find_root(excess, bracket, args=(roots,), tolerances={"xatol": 1e-12}).x
+    return monotone_root(excess, np.zeros(roots.shape), roots, 1e-12)
 
 
 class _Methods:
@@ -60,8 +63,7 @@ class _Methods:
 
     def _over_points(self, method: str, value: Callable[[Array], Array]) -> Array:
         if method == "bootstrap":
-            tail = self.request.tail
-            return np.quantile(value(self.resamples), [tail, 1 - tail], axis=0, method="weibull")
+            return order_limits(value(self.resamples), self.request)
         values = value(self.contour)
         return np.array([values.min(axis=0), values.max(axis=0)])[
             :: -1 if self.request.z < 0 else 1
@@ -112,27 +114,24 @@ class _Methods:
         free = np.isfinite(psi[0])  # the others are certain, such as survival to time 0
         if free.any():
             psi[:, free] = self.link(method, quantity.take(free))
-        if self.request.alternative != "two-sided":
-            side = int((self.request.alternative == "greater") == quantity.rising)
-            psi[side, free] = np.inf if side else -np.inf
-        return quantity.report(psi, *quantity.args)[:: 1 if quantity.rising else -1]
-
-
-def _check(method: str, allowed: tuple[str, ...], what: str) -> None:
-    if method not in allowed:
-        raise DataError(
-            f"The method {method!r} doesn't apply to {what} of JointWeibull. The methods that do "
-            f"are {listing(allowed)}."
+        edges = np.multiply.outer([-np.inf, np.inf], np.ones(len(free)))
+        ends, edges = (
+            quantity.report(each, *quantity.args)[:: 1 if quantity.rising else -1]
+            for each in (psi, edges)
         )
+        return np.array(self.request.sided(*ends, *edges))
+
+
+def _check(request: Request, what: str) -> None:
+    reason = f"doesn't apply to the {what} of JointWeibull"
+    request.check_method(lambda method: "" if method in _APPLY_TO[what] else reason)
 
 
 @np.errstate(all="ignore")
 def parameter_limits(fit: JointFit, names: list[str], request: Request) -> Limits:
     """Return limits for some of `PARAMETERS`."""
     places, method = np.array([PARAMETERS.index(name) for name in names]), request.method
-    if places.any():
-        _check(method, (*_GENERAL, "asymptotic"), "the rates")
-    _check(method, (*_GENERAL, "asymptotic", "exact"), "the shape")
+    _check(request, "rates" if places.any() else "shape")
     methods, ends = _Methods(fit, request), np.zeros((2, 3))
     for_shape, for_rates = ("exact", "conditional") if method == "auto" else (method, method)
     if method == "asymptotic":
@@ -143,14 +142,11 @@ def parameter_limits(fit: JointFit, names: list[str], request: Request) -> Limit
             ends[:, 0] = methods.shape(for_shape)
         if places.any():
             ends[:, 1:] = methods.reported(for_rates, quantities.rate(np.arange(2)))
-    if request.alternative == "greater":
-        ends[1] = np.inf
-    elif request.alternative == "less":
-        ends[0] = 0.0
     used = for_rates if places.all() else for_shape
     if for_shape != for_rates and places.any() and not places.all():
         used = "exact (shape), conditional (rates)"
-    return Limits(ends[0, places], ends[1, places], used, methods.note)
+    lower, upper = request.sided(ends[0, places], ends[1, places], 0.0, np.inf)
+    return Limits(lower, upper, used, methods.note)
 
 
 @np.errstate(all="ignore")
@@ -161,7 +157,7 @@ def prediction_limits(
 
     If `future`, they are for one more unit's life, given the quantile at a cumulative hazard of 1.
     """
-    _check(request.method, _GENERAL, "the predictions")
+    _check(request, "predictions")
     method = "conditional" if request.method == "auto" else request.method
     methods = _Methods(fit, request)
     lower, upper = methods.reported("predictive" if future else method, quantity)
