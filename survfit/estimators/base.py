@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from survfit.estimators.storage import FORMAT_VERSION, blank, migrate
 from survfit.exceptions import DataError
 from survfit.formula.model_data import describe_missing
 from survfit.intervals import Limits, Request
+from survfit.intervals.request import join_notes
 from survfit.utils.keywords import CheckedKeywords
 from survfit.utils.options import choose, listing, nearest
 from survfit.utils.report import Summary
@@ -230,7 +231,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         limits = self._limits(names, request, False)
         columns = [np.array([estimates[name] for name in names]), limits.lower, limits.upper]
         frame = pd.DataFrame(np.transpose(columns), names, ["estimate", "lower", "upper"])
-        return with_method(frame, limits, request)
+        return with_method(frame, noting_outside(limits, columns[0], request, names), request)
 
     def summary(
         self,
@@ -266,6 +267,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
             "lower": limits.lower,
             "upper": limits.upper,
         }
+        limits = noting_outside(limits, columns["estimate"], request, names)
         pvalue = _pvalue(limits, request)
         table = pd.DataFrame(columns if pvalue is None else {**columns, "pvalue": pvalue}, names)
         tables = {"Parameters": with_method(table.iloc[: len(params)], limits, request)}
@@ -295,6 +297,19 @@ def _pvalue(limits: Limits, request: Request) -> Array | None:
     if request.alternative == "two-sided":
         return np.minimum(2 * np.minimum(greater, less), 1.0)
     return greater if request.alternative == "greater" else less
+
+
+def noting_outside(
+    limits: Limits, estimates: Array, request: Request, names: Sequence[str] = ()
+) -> Limits:
+    """Add a note if an estimate lies outside its limits, unless the level alone puts it there."""
+    outside = (estimates < limits.lower) | (estimates > limits.upper)
+    outside &= ~np.isclose(estimates, [limits.lower, limits.upper], 1e-14, 0).any(axis=0)
+    if request.tail >= 0.5 or not outside.any():
+        return limits
+    which = f" of {listing(np.array(names)[outside])}" if names else ""
+    note = f"The estimate{which} lies outside its limits, which allow for the estimator's bias."
+    return replace(limits, note=join_notes(limits.note, note))
 
 
 def with_method(frame: pd.DataFrame, limits: Limits, request: Request) -> pd.DataFrame:

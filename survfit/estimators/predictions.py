@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit.estimators.base import with_method
+from survfit.estimators.base import noting_outside, with_method
 from survfit.estimators.grid import Grid
 from survfit.exceptions import DataError
 from survfit.intervals import Limits, Request
@@ -42,6 +42,8 @@ class Predictions(CheckedKeywords, ABC):
         if limits is None:
             return grid.frame({"estimate": estimate})
         frame = grid.frame({"estimate": estimate, "lower": limits.lower, "upper": limits.upper})
+        if kind != "life":
+            limits = noting_outside(limits, estimate, request)
         return with_method(frame, limits, request)
 
     def predict(self, X: Any = None, *, age: Any = None) -> Array:

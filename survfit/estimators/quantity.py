@@ -9,6 +9,7 @@ from survfit.estimators.grid import Grid
 from survfit.exceptions import DataError, warn
 from survfit.intervals import Limits, Request, Target, find_limits, quantities
 from survfit.intervals.prediction import future_life
+from survfit.intervals.request import join_notes
 from survfit.utils.parallel import generator
 from survfit.utils.types import Array
 
@@ -36,6 +37,23 @@ def _target(fitted: Fitted, kind: str, grid: Grid, part: slice) -> Target:
     return make(family, loading, offset, family.to_y(given["t"]), age)
 
 
+def _limits(
+    fitted: Fitted, kind: str, target: Target, given: dict[str, Array], request: Request
+) -> Limits:
+    estimate, family = fitted.estimate, fitted.family
+    if kind == "life":
+        return future_life(estimate, target, request)
+    found = find_limits(estimate, target, request)
+    if kind == "hazard" and family.log_time and family.size > 1:
+        # At time 0 the hazard is 0 or infinite, and the data may allow both.
+        rows = np.flatnonzero((given["t"] == 0) & (given.get("age", 0) == 0))
+        initial = quantities.initial_hazard(family, target.loading[rows])
+        if len(rows) and np.isfinite(initial.value(estimate.theta)).all():
+            at_zero = find_limits(estimate, initial, request)
+            found.lower[rows], found.upper[rows] = at_zero.lower, at_zero.upper
+    return found
+
+
 @np.errstate(all="ignore")
 def predict_quantity(
     fitted: Fitted, kind: str, grid: Grid, request: Request | None
@@ -48,23 +66,24 @@ def predict_quantity(
         request = replace(request, random_state=int(generator(request.seed).integers(2**63)))
     values, lower, upper = np.empty((3, count))
     limits = None if request is None else Limits(lower, upper, request.method)
+    notes, endless = [], False
     for first in range(0, count, step):
         part = slice(first, first + step)
         target = _target(fitted, kind, grid, part)
-        values[part] = target.reported(target.value(estimate.theta))
+        psi = target.value(estimate.theta)
+        values[part], no_mean = target.reported(psi), np.isposinf(psi) & (kind == "mean")
+        endless |= bool(no_mean.any())
         if request is not None:
-            if kind == "life":
-                found = future_life(estimate, target, request)
-            else:
-                found = find_limits(estimate, target, request)
-            lower[part], upper[part] = found.lower, found.upper
-            limits = replace(found, lower=lower, upper=upper)
+            found = _limits(fitted, kind, target, grid.given(part), request)
+            lower[part] = np.where(no_mean, target.edges()[0], found.lower)
+            upper[part] = found.upper
+            notes.append(found.note)
+            limits = Limits(lower, upper, found.method, join_notes(*notes))
     if np.isnan(values).any():
         raise DataError(
             f"The {kind} can't be computed for {np.isnan(values).sum():,} rows, whose covariates, "
             "times or ages lie too far outside the data."
         )
-    if kind == "mean" and np.isinf(values).any():
+    if endless:
         warn(f"The fitted {fitted.family.label} tail is so long that the mean is infinite.")
-        lower[np.isinf(values)] = 0.0
     return values, limits

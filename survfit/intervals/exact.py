@@ -21,7 +21,7 @@ def exact(estimate: Estimate, target: Target, request: Request) -> Limits:
     lower, upper = np.minimum(*ends), np.maximum(*ends)
     if target.null is None:
         return Limits(lower, upper, "exact")
-    pivot = r * np.exp(target.value(fit.theta) - target.null)  # only the intercept has a null
-    return Limits(
-        lower, upper, "exact", "", special.gammaincc(r, pivot), special.gammainc(r, pivot)
-    )
+    per_log_mean = target.loading[:, 0, 0] / unit  # only a coefficient has a null
+    pivot = r * np.exp((target.value(fit.theta) - target.null) / per_log_mean)
+    tails = special.gammaincc(r, pivot), special.gammainc(r, pivot)
+    return Limits(lower, upper, "exact", "", *np.where(per_log_mean > 0, tails, tails[::-1]))

@@ -14,6 +14,10 @@ from survfit.utils.types import Array
 
 # Nodes in the log of the further cumulative hazard, for a mean beyond a given age.
 _LOG_HAZARDS = np.arange(-34, 13, 0.125)
+# Log times, from which the hazard's course towards time 0 is read.
+_FAR = (-500.0, -1000.0)
+# A further cumulative hazard is lost in rounding when it is this small a share of that spent.
+_SLIVER = 1e-6
 
 
 def parameters(coordinates: Coordinates, index: Array, power: Array, tested: Array) -> Target:
@@ -43,20 +47,34 @@ def _as_time(family: Family) -> Any:
     return lambda psi, offset, *_: family.to_time(psi + offset)
 
 
-def _beyond_age(family: Family, loading: Array, life: Callable[..., Array], *args: Array) -> Target:
-    """The target for a life that exceeds an age. `args` are the offset, the age and any others.
+def _beyond_age(
+    family: Family,
+    loading: Array,
+    life: Callable[..., Array],
+    offset: Array,
+    age: Array,
+    added: Array,
+) -> Target:
+    """The target for a life that exceeds an age by a cumulative hazard of `added`, on average.
 
     psi is the log of the life that remains, so that no limit can fall short of the age.
     """
 
-    def remaining(predictors: Array, offset: Array, age: Array, *others: Array) -> Array:
-        y = life(predictors, age - offset, *others) + offset
-        return y + log1mexp(y - age) if family.log_time else np.log(y - age)
+    def remaining(predictors: Array, offset: Array, age: Array, added: Array) -> Array:
+        y = life(predictors, age - offset, added) + offset
+        psi = y + log1mexp(y - age) if family.log_time else np.log(y - age)
+        mu, *shape = predictors
+        brief = added < _SLIVER * family.cumulative_hazard(age - offset - mu, shape)
+        if not brief.any():
+            return psi
+        # The hazard doesn't change in so short a time.
+        log_rate = family.log_hazard(age - offset - mu, shape) - family.log_time * age
+        return np.where(brief, np.log(added) - log_rate, psi)
 
-    def report(psi: Array, _: Array, age: Array, *others: Array) -> Array:
+    def report(psi: Array, _: Array, age: Array, added: Array) -> Array:
         return family.to_time(age) + np.exp(psi)
 
-    return Target(loading, report, remaining, args, scaled=family.has_sigma)
+    return Target(loading, report, remaining, (offset, age, added), scaled=family.has_sigma)
 
 
 def quantile(family: Family, loading: Array, offset: Array, p: Array, age: Array | None) -> Target:
@@ -114,7 +132,7 @@ def hazard(family: Family, loading: Array, offset: Array, y: Array, age: Array |
         mu, *shape = predictors
         value = family.log_hazard(y - offset - mu, shape) - family.log_time * y
         if np.isneginf(y).any():  # at time 0, take the limit: 0, a constant or infinity
-            far, farther = (family.log_hazard(t - mu, shape) - t for t in (-500.0, -1000.0))
+            far, farther = (family.log_hazard(t - mu, shape) - t for t in _FAR)
             limit = np.where(farther > far, np.inf, -np.inf)
             level = np.abs(farther - far) < 1e-9
             value = np.where(np.isneginf(y), np.where(level, far - offset, limit), value)
@@ -125,6 +143,16 @@ def hazard(family: Family, loading: Array, offset: Array, y: Array, age: Array |
     return Target(loading, lambda psi, *_: np.exp(psi), log_hazard, args, scaled=family.has_sigma)
 
 
+def initial_hazard(family: Family, loading: Array) -> Target:
+    """The hazard at time 0, where that is 0 or infinite. psi is the log of k in H(t) ~ t^k."""
+
+    def log_power(predictors: Array) -> Array:
+        far, farther = (family.log_hazard(r + 0 * predictors[0], predictors[1:]) for r in _FAR)
+        return np.log((far - farther) / (_FAR[0] - _FAR[1]))
+
+    return Target(loading, lambda psi: np.where(psi > 0, 0.0, np.inf), log_power)
+
+
 def mean(family: Family, loading: Array, offset: Array, age: Array | None) -> Target:
     """The mean life, of all units or of those that reach `age`."""
     if age is None:
@@ -132,7 +160,7 @@ def mean(family: Family, loading: Array, offset: Array, age: Array | None) -> Ta
             loading, _as_time(family), lambda shape, _: family.mean(list(shape)), (offset,), True
         )
 
-    def life(predictors: Array, age: Array) -> Array:
+    def life(predictors: Array, age: Array, _: Array) -> Array:
         mu, *shape = predictors
         further = np.exp(_LOG_HAZARDS).reshape(-1, *[1] * mu.ndim)
         log_weights = special.log_softmax(np.log(further) - further, axis=0)
@@ -142,4 +170,4 @@ def mean(family: Family, loading: Array, offset: Array, age: Array | None) -> Ta
         infinite = np.isposinf(family.mean(shape))
         return np.where(infinite, np.inf, mu + special.logsumexp(log_weights + r, axis=0))
 
-    return _beyond_age(family, loading, life, offset, age)
+    return _beyond_age(family, loading, life, offset, age, np.ones(len(age)))

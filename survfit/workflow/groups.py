@@ -162,7 +162,7 @@ def fit_groups(
     """
     text = _check_estimator(estimator)
     request = Request(
-        0.95 if level is None else level, method, alternative, n_resamples, None, 1, False
+        0.95 if level is None else level, method, alternative, n_resamples, random_state, 1, False
     )
     table = Table(data)
     keys = list(dict.fromkeys(map(table.spelt, by if isinstance(by, list | tuple) else [by])))
@@ -184,7 +184,7 @@ def fit_groups(
     # A label is constant within its group, so "~ ." must not find it.
     frame = frame.drop(columns=[key for key in keys if str(key) not in text])
 
-    seeds = generator(random_state).integers(2**63, size=len(sizes)).tolist()
+    seeds = generator(request.seed).integers(2**63, size=len(sizes)).tolist()
     requests = [None if level is None else replace(request, random_state=seed) for seed in seeds]
     step = min(_BLOCK, 1 + len(sizes) // _BLOCK)
     blocks = []

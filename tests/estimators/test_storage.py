@@ -71,6 +71,7 @@ def test_a_newer_format_is_refused():
 def test_pickles_of_every_format_still_open(version):
     with Path(__file__).with_name(f"format_{version}.pickle").open("rb") as stream:
         saved = PlainOnly(stream).load()
-    assert len(saved) == 3
+    assert len(saved) == 11
     for model, new, expected in saved:
         assert_allclose(answers(model, new), expected, rtol=1e-7)
+        assert str(reopened(model).summary(method="wald")) == str(model.summary(method="wald"))

@@ -14,10 +14,14 @@ from survfit.estimators.grid import Grid
 from survfit.estimators.joint.fitted import FittedJoint, ordered, read_joint
 from survfit.estimators.predictions import Predictions
 from survfit.estimators.simulation import fits_frame, simulated
-from survfit.exceptions import DataError
 from survfit.intervals import Limits, Request
 from survfit.intervals.joint import quantities
-from survfit.intervals.joint.limits import PARAMETERS, parameter_limits, prediction_limits
+from survfit.intervals.joint.limits import (
+    PARAMETERS,
+    initial_hazard,
+    parameter_limits,
+    prediction_limits,
+)
 from survfit.intervals.joint.region import JointRegion
 from survfit.solvers.joint_weibull import SHAPE_SOLVERS
 from survfit.utils.options import probability
@@ -162,8 +166,6 @@ class JointWeibull(Predictions, Estimator):
             quantity = quantities.quantile(line, -np.log1p(-given.get("p", ones / 2)), age)
         elif kind == "survival":
             quantity = quantities.survival(line, np.log(given["t"]), age)
-        elif request is not None and not given["t"].all():
-            raise DataError("t must be above 0 for the limits of a hazard.")
         else:
             quantity = quantities.hazard(line, np.log(given["t"]), age)
         values = quantity.report(quantity.at(fit.shape, fit.log_rates), *quantity.args)
@@ -171,7 +173,10 @@ class JointWeibull(Predictions, Estimator):
             return values, None
         if kind == "life":
             quantity = quantities.quantile(line, ones, age)
-        return values, prediction_limits(fit, quantity, request, kind == "life")
+        limits = prediction_limits(fit, quantity, request, kind == "life")
+        if kind == "hazard" and (initial := (given["t"] == 0) & np.isneginf(age)).any():
+            limits.lower[initial], limits.upper[initial] = initial_hazard(fit, request)
+        return values, limits
 
     def confidence_region(self, level: float = 0.95) -> JointRegion:
         """Return the exact joint confidence region for the shape and the rates.

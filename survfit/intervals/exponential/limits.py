@@ -33,8 +33,8 @@ def _obstacle(data: ExponentialData, method: str, closed_form: bool) -> str:
         return "needs a regular likelihood"
     if method in ("wald", "profile"):
         return ""
-    if method != "asymptotic" and data.free <= 0:
-        return "needs at least two failures"
+    if method != "asymptotic" and data.free < 1:
+        return f"needs at least {'two failures' if data.location is None else 'one failure'}"
     if method in ("exact", "pivotal") and not planned:
         return "needs a complete or failure-censored sample"
     if method == "bootstrap" and not planned and data.sample.between is not None:
@@ -170,10 +170,6 @@ def parameter_limits(data: ExponentialData, names: list[str], request: Request) 
         notes.append(lost)
     if data.location is not None:
         ends["location"] = [data.location] * 2
-    elif estimated and not data.totals.before and request.alternative != "greater":
-        notes.append(
-            "The first failure always overstates the location, so its limits lie below it."
-        )
     return _limits(np.transpose([ends[name] for name in names]), names, request, method, notes)
 
 

@@ -22,10 +22,9 @@ class Draws:
     #: For the life of a future unit: its cumulative hazard at failure, under each law.
     future: Any = _MEDIAN
 
-    def _hazard_by(self, time: Any) -> Array:
-        ahead = time - self.origin
-        scaled = np.where(np.isinf(ahead) | (ahead == 0), ahead, ahead / self.scale)
-        return np.maximum(self.lead + scaled, 0.0)
+    def _in_scales(self, span: Any) -> Array:
+        """Divide by the scale, which may be 0 or infinite."""
+        return np.where(np.isinf(span) | (span == 0), span, span / self.scale)
 
     @np.errstate(all="ignore")
     def value(self, kind: str, given: dict[str, Array]) -> Array:
@@ -35,11 +34,11 @@ class Draws:
             return np.asarray(self.scale)
         if kind == "survival":
             t = np.maximum(given["t"], age)
-            since_age = np.where(np.isinf(t) | (t == age), np.where(t > age, np.inf, 0), t - age)
-            since_age = np.where(np.isinf(since_age), np.inf, since_age / self.scale)
-            return np.exp(-np.fmin(self._hazard_by(t), since_age))
+            since_age = self._in_scales(np.where(t > age, t - age, 0.0))
+            so_far = np.maximum(self.lead + self._in_scales(t - self.origin), 0.0)
+            return np.exp(-np.fmin(so_far, since_age))
         if kind == "hazard":
-            started = self.lead + (given["t"] - self.origin) / self.scale >= 0
+            started = self.lead + self._in_scales(given["t"] - self.origin) >= 0
             return np.where(started & (given["t"] >= age), 1 / self.scale, 0.0)
         if kind == "quantile":
             added = -np.log1p(-given["p"])

@@ -127,6 +127,11 @@ def _check(request: Request, what: str) -> None:
     request.check_method(lambda method: "" if method in _APPLY_TO[what] else reason)
 
 
+def _for_predictions(request: Request) -> str:
+    _check(request, "predictions")
+    return "conditional" if request.method == "auto" else request.method
+
+
 @np.errstate(all="ignore")
 def parameter_limits(fit: JointFit, names: list[str], request: Request) -> Limits:
     """Return limits for some of `PARAMETERS`."""
@@ -157,8 +162,15 @@ def prediction_limits(
 
     If `future`, they are for one more unit's life, given the quantile at a cumulative hazard of 1.
     """
-    _check(request, "predictions")
-    method = "conditional" if request.method == "auto" else request.method
+    method = _for_predictions(request)
     methods = _Methods(fit, request)
     lower, upper = methods.reported("predictive" if future else method, quantity)
     return Limits(lower, upper, method, methods.note)
+
+
+@np.errstate(all="ignore")
+def initial_hazard(fit: JointFit, request: Request) -> tuple[Array, Array]:
+    """Return limits for the hazard at time 0, which is infinite for a shape below 1, else 0."""
+    shapes = _Methods(fit, request).shape(_for_predictions(request))
+    upper, lower = np.where(shapes < 1, np.inf, 0.0)
+    return request.sided(lower, upper, 0.0, np.inf)
