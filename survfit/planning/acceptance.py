@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,10 +10,9 @@ from survfit.censoring import Scheme
 from survfit.exceptions import DataError
 from survfit.planning.acceptance_plan import METHODS, SamplingPlan, spread, standard_quantile
 from survfit.planning.life_model import LifeModel
-from survfit.planning.sizing import Shortfall, Withdrawals, resamples_for, smallest_simulated
+from survfit.planning.sizing import Shortfall, Trials, Withdrawals, smallest_simulated
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.options import choose, probability
-from survfit.utils.parallel import generator
 from survfit.utils.types import Array, RandomState
 
 _FAMILIES = ("weibull", "lognormal", "loglogistic", "extreme_value", "normal")
@@ -28,19 +26,19 @@ def _calibrate(
     guide: Shortfall,
     points: Array,
     risks: Array,
-    n_resamples: int,
-    options: dict[str, Any],
+    trials: Trials,
 ) -> tuple[Scheme, float, Array]:
     """Return the scheme, the constant and the simulated values of mu - constant * sigma.
 
     A lot with standard quantile s at the limit passes when (mu - s) / sigma, from a standard
     sample, exceeds the constant. So one simulation serves both lots and every constant.
     """
+    n_resamples = trials.n_resamples
     held = risks - _MARGIN * np.sqrt(risks * (1 - risks) / n_resamples)
 
     @lru_cache(maxsize=8)
     def fits(scheme: Scheme, size: int) -> tuple[Array, Array]:
-        return model.simulate_fits(scheme, size, label=f"Trying {scheme.n} units", **options)
+        return trials.fits(model, scheme, size)
 
     def constants(scheme: Scheme, size: int) -> tuple[float, float, float]:
         """Return the least and greatest constant allowed, and the distance between the lots."""
@@ -52,7 +50,7 @@ def _calibrate(
         least, most, distance = constants(scheme, size)
         return (1 + (least - most) / distance) ** 2
 
-    scheme = smallest_simulated(growth, shortfall, guide, n_resamples, risks.min())
+    scheme = smallest_simulated(growth, shortfall, guide, trials)
     least, most, _ = constants(scheme, n_resamples)
     constant, (mu, sigma) = (least + most) / 2, fits(scheme, n_resamples)
     return scheme, constant, np.sort(mu - constant * sigma)
@@ -88,9 +86,10 @@ def sampling_plan(
         From failure number (-1 for the last) to the share of all units withdrawn there.
         ``{-1: 0.5}`` stops when half have failed. By default, every unit runs to failure.
     family : {"weibull", "lognormal", "loglogistic", "extreme_value", "normal"}
-    method : {"monte_carlo", "asymptotic"}
+    method : {"monte_carlo", "asymptotic", "auto"}
         "monte_carlo" simulates the exact law of the rule, and holds each risk with 99% confidence.
         "asymptotic" is the normal approximation of Ng (2002), whose plans miss their risks.
+        "auto" is "monte_carlo".
     n_resamples : int, optional
         Simulated tests for each size tried: by default 100,000, fewer (down to 20,000) past 30
         failures, and more for very small risks.
@@ -121,7 +120,7 @@ def sampling_plan(
             raise DataError(
                 f"{name} is the chance of a wrong decision, and must be below 0.5; got {risk:g}."
             )
-    choose("method", method, METHODS)
+    method = "monte_carlo" if choose("method", method, ("auto", *METHODS)) == "auto" else method
     model = LifeModel.read(choose("The family of a sampling plan", family, _FAMILIES), None)
     growth, risks = Withdrawals.read(withdrawals), np.array(list(asked.values()), dtype=float)
 
@@ -132,10 +131,8 @@ def sampling_plan(
     scheme, scores = growth.smallest(guide), None
     if method == "monte_carlo":
         default = min(max(3_000_000 // scheme.m, 20_000), 100_000)
-        size = resamples_for(n_resamples, risks.min(), default)
-        seed = int(generator(random_state).integers(2**63))
-        options = {"random_state": seed, "n_jobs": n_jobs, "progress": progress}
-        scheme, constant, scores = _calibrate(model, growth, guide, points, risks, size, options)
+        trials = Trials.read(n_resamples, risks.min(), default, random_state, n_jobs, progress)
+        scheme, constant, scores = _calibrate(model, growth, guide, points, risks, trials)
     return SamplingPlan(
         scheme=scheme,
         constant=float(constant),

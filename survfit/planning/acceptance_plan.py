@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from survfit.censoring import Sample, Scheme
-from survfit.censoring.columns import as_numbers
+from survfit.censoring.columns import as_numbers, is_duration
 from survfit.exceptions import DataError, NoMaximumError
 from survfit.formula import select_rows
 from survfit.likelihood import fit_batch, one_sample
@@ -137,15 +137,15 @@ class SamplingPlan(Result):
         """
         return self.scheme.duration(dist)
 
-    def accepts(self, sample: Any, limit: float) -> bool:
+    def accepts(self, sample: Any, limit: Any) -> bool:
         """Decide on a lot.
 
         Parameters
         ----------
         sample : array-like or response
             The test's failure times. A response must follow the plan's scheme.
-        limit : float
-            The lower specification limit, in the same unit of time.
+        limit : float or timedelta
+            The lower specification limit, in the sample's unit of time.
 
         Examples
         --------
@@ -156,12 +156,14 @@ class SamplingPlan(Result):
         >>> plan.accepts(hours, limit=20), plan.accepts(hours, limit=400)
         (True, False)
         """
-        family = self._model.family
+        family, rows = self._model.family, select_rows(None, None, sample, missing="raise")
+        if is_duration(limit):
+            limit = float(as_numbers(limit, "limit", rows.response.unit)[0])
         if family.log_time:
             limit = math.log(positive("limit", limit))
         elif np.ndim(limit) or not np.isfinite(as_numbers(limit, "limit")[0]):
             raise DataError(f"limit must be a finite number; got {limit!r}.")
-        y = self._read(select_rows(None, None, sample, missing="raise").sample_for(family)[0])
+        y = self._read(rows.sample_for(family)[0])
         centre, width = y[-1], y[-1] - y[0]
         if not width > 0:
             raise NoMaximumError("All the failure times are equal, so sigma has no estimate.")

@@ -6,26 +6,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from survfit.censoring import Scheme
 from survfit.censoring.columns import as_numbers
-from survfit.censoring.order_statistics import at_risk
 from survfit.exceptions import DataError, warn
-from survfit.intervals.joint.region import log_volume
 from survfit.planning import search
 from survfit.planning.expectations import Designs
+from survfit.planning.joint_volumes import Volumes, shortlist
 from survfit.planning.life_model import LifeModel
 from survfit.planning.problem import label_schemes, read_size
 from survfit.planning.wording import withdrawals_in_words
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.limits import MAX_RESAMPLES
 from survfit.utils.options import choose, positive, probability, whole
-from survfit.utils.parallel import generator, run_all, run_blocks
+from survfit.utils.parallel import generator, run_all
 from survfit.utils.report import Result, Summary, number
-from survfit.utils.types import Array, RandomState
+from survfit.utils.types import RandomState
 
-_FINALISTS, _MOST_ENUMERATED, _MOST_FAILURES = 8, 300, 300
+_MOST_FAILURES = 300
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -90,35 +88,6 @@ class OptimalJointScheme(Result):
         return Summary("Optimal joint scheme", facts, notes=[note])
 
 
-@dataclass(frozen=True)
-class _Volumes:
-    """Simulates the region's volume under any scheme, always from the same random numbers."""
-
-    log_rate: float
-    level: float
-    criterion: str
-    seed: int
-
-    def __call__(self, removals: Array, n_resamples: int) -> tuple[float, float]:
-        """Return the log of the median or mean at a shape of 1, and its relative error."""
-        risk = at_risk(removals)
-
-        def block(size: int, rng: np.random.Generator) -> Array:
-            hazard = np.cumsum(rng.standard_exponential((size, len(risk))) / risk, axis=1)
-            return log_volume(np.log(hazard) - self.log_rate, removals + 1.0, self.level)
-
-        options: dict[str, Any] = {"random_state": self.seed, "n_jobs": 1, "progress": False}
-        logs = np.concatenate(run_blocks(block, n_resamples, width=len(risk), **options))
-        if self.criterion == "mean":
-            mean = special.logsumexp(logs) - math.log(len(logs))
-            return mean, np.exp(logs - mean).std(ddof=1) / math.sqrt(len(logs))
-        # The ranks within two standard errors of the middle. Their mean moves smoothly with the
-        # scheme, where the middle value alone would jump.
-        skip = len(logs) // 2 - math.isqrt(len(logs))
-        middle = np.sort(logs)[skip:-skip]
-        return middle.mean(), (middle[-1] - middle[0]) / 4
-
-
 def _read_scheme(given: Any, n: int, k: int) -> tuple[int, ...]:
     scheme = given if isinstance(given, Scheme) else Scheme(given)
     if scheme.m == k - 1 and scheme.n < n:
@@ -129,30 +98,6 @@ def _read_scheme(given: Any, n: int, k: int) -> tuple[int, ...]:
             f"sum to at most {n - k}, or {k} that sum to just that."
         )
     return scheme.removals
-
-
-def _shortlist(
-    designs: Designs, volumes: _Volumes, cap: float, size: int, options: dict[str, Any]
-) -> Array:
-    """Search with a few simulated tests, and return the best schemes that were met."""
-    n, k, seen = designs.n, designs.m, dict[tuple[int, ...], float]()
-
-    def score(removals: Array) -> search.Scored:
-        duration = designs.evaluate(removals).duration
-        keys = [tuple(row) for row in removals[duration <= cap]]
-        new = [key for key in keys if key not in seen]
-        tasks = [(np.array(key), size) for key in new]
-        found = run_all(volumes, tasks, label="Searching", **options) if new else []
-        seen.update((key, value) for key, (value, _) in zip(new, found, strict=True))
-        # The volumes may be beyond floating point, and only their order matters.
-        loss = np.exp(np.arcsinh([seen[key] for key in keys]))
-        return search.Scored(removals[duration <= cap], loss, duration[duration <= cap])
-
-    if math.comb(n - 1, k - 1) <= _MOST_ENUMERATED:
-        score(np.concatenate([block.removals for block in designs.everything()]))
-    else:
-        search.local_best(score, n, k, cap, False)
-    return np.array(sorted(seen, key=seen.__getitem__)[:_FINALISTS])
 
 
 @checked_keywords
@@ -221,12 +166,12 @@ def optimal_joint_scheme(
     designs = Designs(k, np.zeros((n, 0)), model.rank_means(n))
     search.check_cap(cap, designs.means[k - 1])
 
-    volumes = _Volumes(log_rate, level, criterion, int(generator(random_state).integers(2**63)))
+    volumes = Volumes(log_rate, level, criterion, int(generator(random_state).integers(2**63)))
     options: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress}
     proposed = {} if schemes is None else label_schemes(schemes)
     labels = list(proposed)
     if schemes is None:
-        removals = _shortlist(designs, volumes, cap, max(size // 10, 100), options)
+        removals = shortlist(designs, volumes, cap, max(size // 10, 100), options)
     else:
         removals = np.array([_read_scheme(each, n, k) for each in proposed.values()])
     duration = designs.evaluate(removals).duration

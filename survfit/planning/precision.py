@@ -11,11 +11,10 @@ from scipy import special
 from survfit.censoring import Scheme
 from survfit.exceptions import DataError
 from survfit.planning.life_model import LifeModel
-from survfit.planning.sizing import Withdrawals, resamples_for, smallest_simulated
+from survfit.planning.sizing import Trials, Withdrawals, smallest_simulated
 from survfit.planning.wording import scheme_facts
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.options import choose, positive, probability
-from survfit.utils.parallel import generator
 from survfit.utils.report import Result, Summary
 from survfit.utils.types import RandomState
 
@@ -171,21 +170,19 @@ def sample_size(
     half_width = large_sample(scheme)
     if method == "monte_carlo":
         chance = assurance = 0.5 if assurance is None else probability("assurance", assurance)
-        size = resamples_for(n_resamples, tail, 40_000)
-        seed = int(generator(random_state).integers(2**63))
-        options = {"random_state": seed, "n_jobs": n_jobs, "progress": progress}
+        trials = Trials.read(n_resamples, tail, 40_000, random_state, n_jobs, progress)
 
         @cache
         def exact(scheme: Scheme, size: int) -> float:
-            mu, fitted = model.simulate_fits(scheme, size, **options)
+            mu, fitted = trials.fits(model, scheme, size)
             pivot = np.log(fitted) if p is None else (mu - gradient[1:].sum()) / fitted
             low, high = np.quantile(pivot, [tail, 1 - tail])
             return (high - low) / 2 * (1 if p is None else sigma * np.quantile(fitted, chance))
 
         scheme = smallest_simulated(
-            growth, lambda each, size: (exact(each, size) / wanted) ** 2, guide, size, tail
+            growth, lambda each, size: (exact(each, size) / wanted) ** 2, guide, trials
         )
-        half_width = exact(scheme, size)
+        half_width = exact(scheme, trials.n_resamples)
     return SampleSize(
         scheme=scheme,
         precision=math.exp(half_width) if relative else float(half_width),

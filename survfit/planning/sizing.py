@@ -6,13 +6,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from itertools import count
 from typing import Any, Self
 
 from survfit.censoring import Scheme
 from survfit.exceptions import DataError
+from survfit.planning.life_model import LifeModel
 from survfit.planning.problem import MOST_UNITS
 from survfit.utils.limits import MAX_RESAMPLES
 from survfit.utils.options import positive, whole
+from survfit.utils.parallel import generator, track
+from survfit.utils.types import Array, RandomState
 
 #: How many times too small a scheme's test is: about 1 / n, and at most 1 if it will do.
 Shortfall = Callable[[Scheme], float]
@@ -99,32 +103,66 @@ class Withdrawals:
             )
 
 
-def resamples_for(n_resamples: int | None, tail: float, default: int) -> int:
-    """Return the number of simulated tests, enough to put 50 in a tail of this size."""
-    least = math.ceil(50 / tail)
-    if least > MAX_RESAMPLES:
-        raise DataError(f'A chance of {tail:g} is too small to simulate. Use method="asymptotic".')
-    if n_resamples is None:
-        return min(max(default, 4 * least), MAX_RESAMPLES)
-    return whole("n_resamples", n_resamples, least=least, most=MAX_RESAMPLES)
+@dataclass(frozen=True)
+class Trials:
+    """How each size is tried: by so many simulated tests, all from one seed."""
+
+    n_resamples: int
+    #: The smallest chance that the simulation has to measure.
+    tail: float
+    seed: int
+    n_jobs: int | None
+    progress: bool | None
+
+    @classmethod
+    def read(
+        cls,
+        n_resamples: int | None,
+        tail: float,
+        default: int,
+        random_state: RandomState,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> Self:
+        """Check the options. There must be enough tests to put 50 in the tail."""
+        least = math.ceil(50 / tail)
+        if least > MAX_RESAMPLES:
+            raise DataError(
+                f'A chance of {tail:g} is too small to simulate. Use method="asymptotic".'
+            )
+        if n_resamples is None:
+            n_resamples = min(max(default, 4 * least), MAX_RESAMPLES)
+        size = whole("n_resamples", n_resamples, least=least, most=MAX_RESAMPLES)
+        return cls(size, tail, int(generator(random_state).integers(2**63)), n_jobs, progress)
+
+    def fits(self, model: LifeModel, scheme: Scheme, size: int) -> tuple[Array, Array]:
+        """Return the estimates of mu and sigma from `size` standard tests."""
+        return model.simulate_fits(
+            scheme,
+            size,
+            random_state=self.seed,
+            n_jobs=self.n_jobs,
+            progress=self.progress,
+            label=f"Trying {scheme.n} units",
+        )
 
 
 def smallest_simulated(
-    growth: Withdrawals,
-    shortfall: Callable[[Scheme, int], float],
-    guide: Shortfall,
-    n_resamples: int,
-    tail: float,
+    growth: Withdrawals, shortfall: Callable[[Scheme, int], float], guide: Shortfall, trials: Trials
 ) -> Scheme:
     """Return the first scheme that will do, by ``shortfall(scheme, n_resamples)``.
 
     Sizes far from the crossing are decided by a pilot run, or by `guide`, the large-sample
     shortfall. That understates the cost of a smaller test, so it is trusted only to rule one out.
     """
+    n_resamples, tail = trials.n_resamples, trials.tail
+    # Each simulation may be too short to show a bar of its own, though the search is long.
+    sizes_tried = iter(track(count(), None, trials.progress, "Searching the sizes"))
     pilot = max(n_resamples // 10, math.ceil(200 / tail))
     corrections: dict[int, float] = {}
 
     def screened(scheme: Scheme) -> float:
+        next(sizes_tried)
         above = [n for n in corrections if n > scheme.n]
         if above and (predicted := corrections[min(above)] * guide(scheme)) > 1.01:
             return predicted

@@ -159,3 +159,20 @@ def test_accepts_checks_the_scheme():
 def test_impossible_requests_are_refused(options, message):
     with pytest.raises(sf.DataError, match=message):
         sf.sampling_plan(**{"good": 0.01, "bad": 0.1, **options})
+
+
+def test_a_limit_may_be_a_timedelta():
+    plan = sf.sampling_plan(0.01, 0.1, method="asymptotic")
+    hours = plan.scheme.sample(stats.weibull_min(2, scale=1000), random_state=0)
+    sample = sf.Surv(pd.to_timedelta(hours, unit="h"), unit="minutes")
+    assert [plan.accepts(sample, pd.Timedelta(hours=each)) for each in (20, 600)] == [True, False]
+    with pytest.raises(sf.DataError, match="timedeltas"):
+        plan.accepts(hours, pd.Timedelta(hours=20))
+
+
+def test_auto_simulates_and_the_search_shows_progress(capsys):
+    plan = sf.sampling_plan(
+        0.01, 0.3, method="auto", n_resamples=1000, random_state=0, progress=True
+    )
+    assert plan.method == "monte_carlo"
+    assert "Searching the sizes" in capsys.readouterr().err
