@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 from survfit.censoring import Scheme
@@ -129,22 +130,16 @@ class PowerStudy:
         )
 
     def first(
-        self,
-        target: float,
-        tried: Sequence[int],
-        design: Callable[[int], Statistic],
-        advice: str,
-        *,
-        growing: bool = False,
+        self, target: float, tried: Sequence[int], design: Callable[[int], Statistic], advice: str
     ) -> PrecedencePower:
         """Return the first design that reaches `target`.
 
-        They are tried in order: the attained size jumps about, so power is not monotone. If they
-        are `growing` samples, a stretch that ends well short of the target is passed over.
+        They are tried in order: the attained size jumps about, so power is not monotone. Only
+        a stretch that is well short of the target at both ends is passed over.
         """
         self._check_direction()
         quiet = replace(self, simulator=replace(self.simulator, progress=False))
-        order = quiet._hopeful(target, tried, design) if growing else tried
+        order = quiet._hopeful(target, tried, design)
         found = []
         for each in track(order, None, self.simulator.progress, "Searching"):
             found.append(quiet.power(design(each)))
@@ -157,25 +152,30 @@ class PowerStudy:
         )
 
     def _hopeful(
-        self, target: float, sizes: Sequence[int], design: Callable[[int], Statistic]
+        self, target: float, tried: Sequence[int], design: Callable[[int], Statistic]
     ) -> Iterator[int]:
-        """Yield the first sizes, the last, and those between that can't be ruled out.
+        """Yield the first designs, the last, and those between that can't be ruled out.
 
-        A size rules out the stretch before it if it falls short even at a cutoff whose size
-        exceeds alpha, which takes the jumps out of the comparison.
+        The ends of a stretch are judged at a cutoff whose size exceeds alpha, which takes the
+        jumps out of the comparison.
         """
         generous = replace(self, rule=LIBERAL)
-        yield from sizes[:_ALWAYS_TRIED]
+
+        @cache
+        def hopeless(place: int) -> bool:
+            bound = generous.power(design(tried[place]))
+            return bound.power + 3 * (bound.se or 0) + _SLACK < target
+
+        yield from tried[:_ALWAYS_TRIED]
         place = _ALWAYS_TRIED
         step = place // 4
-        while step > 2 and place < len(sizes) - 1:
-            end = min(place + step, len(sizes) - 1)
-            bound = generous.power(design(sizes[end - 1]))
-            if bound.power + 3 * (bound.se or 0) + _SLACK < target:
+        while step > 2 and place < len(tried) - 1:
+            end = min(place + step, len(tried) - 1)
+            if hopeless(place) and hopeless(end):
                 place, step = end, end // 4
             else:
                 step = (end - place) // 2
-        yield from sizes[place:]
+        yield from tried[place:]
 
     def _check_direction(self) -> None:
         if isinstance(self.alternative, Distributions):

@@ -294,7 +294,7 @@ class PrecedenceTest(HypothesisTest):
             return self._design(_rounded_up(ratio * n2), scheme)
 
         sizes, advice = range(first, last + 1), "Raise max_n, or stop at a later failure."
-        return study.first(probability("power", power), sizes, design, advice, growing=True)
+        return study.first(probability("power", power), sizes, design, advice)
 
     def earliest_stop(
         self,

@@ -132,3 +132,10 @@ def test_a_power_says_when_the_test_cannot_reject():
     found = sf.PrecedenceTest().power(2, 2, lehmann=3)
     assert (found.power, found.scheme) == (0, sf.Scheme.complete(2))
     assert "can never reject" in repr(found)
+
+
+def test_stops_that_are_passed_over_are_not_enough():
+    test = sf.PrecedenceTest()
+    powers = [test.power(10, sf.Scheme.type2(70, r), hazard_ratio=2).power for r in range(1, 71)]
+    first = np.argmax(np.array(powers) >= 0.52) + 1
+    assert test.earliest_stop(10, 70, 0.52, hazard_ratio=2).r == first > 40
