@@ -25,7 +25,7 @@ _VARIANCE = {
 def adjusted_law(groups: Groups, null: Callable[[], Array] | None) -> ChiSquare:
     """Match two moments: the thesis's inside the range it fitted them on, else those of `null`.
 
-    `null` is None for groups so large that the moments have reached their limits.
+    `null` is None for groups that are too large to need simulating, or can't be simulated.
     """
     count, n, r = len(groups), groups.units.mean(), groups.batch.failures.mean()
     type2 = all(group.censoring != "progressive" for group in groups)

@@ -14,12 +14,15 @@ from survfit.censoring import Scheme
 from survfit.hypotheses.homogeneity import forms
 from survfit.hypotheses.homogeneity.adjustment import adjusted_law
 from survfit.hypotheses.homogeneity.batch import Batch
+from survfit.hypotheses.homogeneity.groups import Group
 from survfit.hypotheses.homogeneity.problem import Problem, stack
 from survfit.hypotheses.homogeneity.references import Reference
 from survfit.utils.limits import MAX_EXACT_RANK
 from survfit.utils.types import Array
 
 _MOST_STEPS = 100
+# The r, I and J of one unit that runs to failure.
+_UNCENSORED = np.array([1, 1 - np.euler_gamma, np.pi**2 / 6 + (1 - np.euler_gamma) ** 2])
 
 
 class _Fit(NamedTuple):
@@ -69,8 +72,7 @@ def _solve(batch: Batch, *, common: bool, marginal: bool = False) -> _Fit:
 def _scheme_information(scheme: Scheme) -> Array:
     """Return r, I and J: the expected information of (u, b) is [[r, I], [I, J]] / b^2."""
     if scheme.n == scheme.m:
-        mixed = 1 - np.euler_gamma
-        return scheme.n * np.array([1, mixed, np.pi**2 / 6 + mixed**2])
+        return scheme.n * _UNCENSORED
     risk = scheme.at_risk
     if risk[0] - risk[-1] >= MAX_EXACT_RANK:
         # Each failure's cumulative hazard is taken to be gamma, with its exact mean and variance.
@@ -81,6 +83,12 @@ def _scheme_information(scheme: Scheme) -> Array:
     return scheme.information("extreme_value")[[0, 0, 1], [0, 1, 1]]
 
 
+def _group_information(group: Group) -> Array:
+    if group.censoring == "complete":  # its counts need not be whole
+        return group.sample.units.sum() * _UNCENSORED
+    return np.sum([_scheme_information(scheme) for scheme in group.schemes], axis=0)
+
+
 class _ExtremeValue(Problem):
     def fit(self, batch: Batch, free: int) -> Array:
         found = _solve(batch if free else batch.pooled(), common=free < 2)
@@ -89,9 +97,7 @@ class _ExtremeValue(Problem):
     @cached_property
     def _information(self) -> tuple[Array, Array]:
         """Each group's I / r, and W = J - I^2 / r, its information on b once u is estimated."""
-        r, mixed, pure = np.transpose(
-            [sum(map(_scheme_information, group.schemes)) for group in self.groups]
-        )
+        r, mixed, pure = np.transpose([_group_information(group) for group in self.groups])
         return mixed / r, pure - mixed**2 / r
 
 

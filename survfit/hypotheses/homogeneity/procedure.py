@@ -33,8 +33,9 @@ class Procedure:
 
     @property
     def _null(self) -> Callable[[], Array] | None:
-        """Simulates the null values on demand, unless the groups are too large to need it."""
-        return None if large(self.problem) else lambda: self.simulation.null
+        """Simulates the null values on demand, unless that is needless or impossible."""
+        unsimulated = large(self.problem) or self.problem.groups.obstacle
+        return None if unsimulated else lambda: self.simulation.null
 
     @cached_property
     def reference(self) -> Reference | None:

@@ -224,3 +224,16 @@ def test_refusals(test, samples, message):
 def test_refused_designs(call, message):
     with pytest.raises(sf.DataError, match=message):
         call()
+
+
+@pytest.mark.parametrize("copies", [1, 10])
+def test_the_default_weibull_test_takes_fractional_counts(copies):
+    halves = sf.Surv(np.repeat(A, 2 * copies), count=0.5)
+    with pytest.warns(sf.SurvfitWarning, match="large-sample law"):
+        result = quick("weibull").test(halves, np.repeat(B, copies))
+    whole = quick("weibull", statistic="score").test(np.repeat(A, copies), np.repeat(B, copies))
+    found = quick("weibull", statistic="score", method="asymptotic").test(
+        halves, np.repeat(B, copies)
+    )
+    assert (result.method, result.statistic_name) == ("asymptotic", "adjusted_score")
+    assert found.statistic == pytest.approx(whole.statistic)
