@@ -11,6 +11,8 @@ from survfit.likelihood import Fit
 MANY_FAILURES, FAILURES_PER_PARAMETER = 2000, 100
 #: Past these sizes the constrained fits would take minutes. The first yields to few failures.
 MANY_ROWS, FEW_FAILURES, MOST_WORK = 200_000, 200, 2e10
+#: The score's expectations hold some fifty nodes for each row.
+MOST_SCORE_ROWS = 200_000
 
 _STOPPED_AT_FAILURES = (
     "Every survivor left at a failure time. If the test was stopped at a failure, these limits are "
@@ -41,6 +43,8 @@ def obstacle(fit: Fit, method: str) -> str:
             "needs the expected information, and so a known plan: complete data, failure "
             "censoring, or time censoring with Surv(..., limit=)"
         )
+    if method == "score" and len(fit.sample) > MOST_SCORE_ROWS:
+        return f"takes at most {MOST_SCORE_ROWS:,} rows, and there are {len(fit.sample):,}"
     if method == "pivotal" and not (
         fit.family.location_scale and by_failures and likelihood.z is None and not fit.late_entry
     ):

@@ -33,14 +33,19 @@ _ARRAYS = ("lower", "upper", "pvalue_greater", "pvalue_less")
 _LEFT_OPEN = "Some limits are left open: they lie too far outside the data to be computed."
 
 
+def _run(method: str, estimate: Estimate, target: Target, request: Request) -> Limits:
+    with np.errstate(all="ignore"):  # a worker process doesn't inherit the caller's
+        return _METHODS[method](estimate, target, request)
+
+
 def _search(method: str, estimate: Estimate, target: Target, request: Request) -> list[Limits]:
     """Run a searching method on as many targets at a time as memory allows."""
     size = len(estimate.theta)
     step = max(1, _CELLS // (size * max(size, len(estimate.fit.sample) * _SEARCHES[method])))
     parts = [target.take(slice(first, first + step)) for first in range(0, len(target), step)]
     return run_all(
-        np.errstate(all="ignore")(_METHODS[method]),
-        [(estimate, part, request) for part in parts],
+        _run,
+        [(method, estimate, part, request) for part in parts],
         n_jobs=request.n_jobs,
         progress=request.progress,
         label="Finding limits",

@@ -8,7 +8,7 @@ where the model has pivots.
 import numpy as np
 
 from survfit.intervals.estimate import Estimate
-from survfit.intervals.request import Limits, Request
+from survfit.intervals.request import Limits, Request, join_notes
 from survfit.intervals.roots import monotone_root
 from survfit.intervals.target import Target
 from survfit.likelihood import Fit
@@ -16,6 +16,7 @@ from survfit.likelihood.batch import refit_simulated, report_lost
 from survfit.utils.types import Array
 
 _CELLS = 2**20
+_LEFT_OPEN = "Some limits are left open: the fit is too uncertain to bound a life at this level."
 
 
 def _calibrated(fit: Fit, thetas: Array, median: Target, tail: float, upper: bool) -> Array:
@@ -53,11 +54,13 @@ def future_life(estimate: Estimate, median: Target, request: Request) -> Limits:
     note, thetas = report_lost(converged, "are left out"), thetas[converged]
     step = max(1, _CELLS // len(thetas))
     parts = [median.take(slice(first, first + step)) for first in range(0, len(median), step)]
-    ends = []
+    ends, edges = [], median.edges()
     for upper, open_side in ((False, "less"), (True, "greater")):
         if request.alternative == open_side:
-            ends.append(median.edges()[upper])
+            ends.append(edges[upper])
         else:
             found = [_calibrated(fit, thetas, part, request.tail, upper) for part in parts]
             ends.append(np.concatenate(found))
+            if np.isinf(ends[-1]).any():
+                note = join_notes(note, _LEFT_OPEN)
     return Limits(ends[0], ends[1], "calibrated", note)

@@ -101,7 +101,9 @@ def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Cross
         slack = np.maximum(1e-5 * np.minimum(now.miss**4, 1), 1e-13) if trial < 8 else 1e-14
         held = profile.hold(psi, now.theta + now.drift * moved[:, None], slack)
         miss = evaluate(statistic, profile, held) - now.goal
-        sure = miss * miss > 1e3 * held.error
+        # An adjustment divides by R twice, which near the estimate magnifies a loose fit's error.
+        magnified = np.where(held.error < 1e-12, 1, np.clip(np.abs(held.root), _GAP, 1) ** -4)
+        sure = miss * miss > 1e3 * held.error * magnified
         now.low = np.where(sure & (miss < 0), now.t, now.low)
         now.high = np.where(sure & (miss > 0), now.t, now.high)
 

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import survfit as sf
+from survfit.intervals import choice, dispatch
 from tests.intervals.examples import FLUID, ends
 
 SAMPLE = sf.TypeII(FLUID[:10], 19)
@@ -124,3 +125,32 @@ def test_a_scale_limit_of_zero_carries_over_to_predictions():
 def test_a_fraction_of_a_second_failure_is_not_enough():
     model = sf.TwoParameterExponential().fit(None, FLUID[:10], sample_weight=np.full(10, 0.13))
     assert model.confint().attrs["method"] == "profile"
+
+
+@pytest.mark.filterwarnings("ignore:Some limits are left open")
+def test_a_trial_next_to_the_estimate_does_not_mislead_the_search():
+    times = np.random.default_rng(0).weibull(1, 10) ** 0.8
+    model = sf.LogLogisticAFT().fit(None, times)  # sigma is near 1, so the mean is very skew
+    options = {"level": 0.975, "alternative": "greater"}
+    found, other = (model.predict_mean(method=m, **options) for m in ("adjusted", "score"))
+    assert_allclose(found["lower"], other["lower"], rtol=0.05)
+
+
+def test_searches_can_be_sent_to_other_processes(monkeypatch):
+    model, p = sf.WeibullAFT().fit(None, SAMPLE), [0.1, 0.5]
+    alone = model.predict_quantile(p=p, level=0.9)
+    monkeypatch.setattr(dispatch, "_CELLS", 1)
+    assert_allclose(model.predict_quantile(p=p, level=0.9, n_jobs=2), alone)
+
+
+def test_the_score_refuses_more_rows_than_it_can_hold(monkeypatch):
+    monkeypatch.setattr(choice, "MOST_SCORE_ROWS", 18)
+    with pytest.raises(sf.DataError, match="at most 18 rows, and there are 19.*'adjusted'"):
+        sf.WeibullAFT().fit(None, FLUID).confint(method="score")
+
+
+def test_an_open_prediction_interval_says_so():
+    model = sf.WeibullAFT().fit(None, sf.TypeII(FLUID[:2], 10))
+    found = model.predict_interval(level=1 - 1e-6, n_resamples=999)
+    assert found["upper"].iloc[0] == np.inf
+    assert "left open" in found.attrs["note"]
