@@ -25,8 +25,6 @@ def read_joint(
     """Return the response, after refusing all that the model has no place for."""
     if sample_weight is not None:
         raise DataError("JointWeibull takes no weights: each row is one failure of the test.")
-    if isinstance(X, JointProgressive) and y is None:
-        X, y = None, X
     rows = select_rows(formula, X, y, context=context)
     response, (right,) = rows.response, rows.rights
     if not isinstance(response, JointProgressive):
