@@ -84,7 +84,7 @@ def count_limits(
     estimate: Estimate, fleet: Fleet, horizons: Array, method: str, request: Request
 ) -> Limits:
     """Return the limits for each horizon."""
-    rng = generator(request.random_state)
+    rng = generator(request.seed)
     if request.tail * (request.n_resamples + 1) < 1 - 1e-9:
         raise DataError(
             f"n_resamples={request.n_resamples:,} is too few for level={request.level:g}."

@@ -9,11 +9,18 @@ from survfit.likelihood import Fit
 
 #: With this many failures, in all and for each parameter, Wald's limits serve as well as any.
 MANY_FAILURES, FAILURES_PER_PARAMETER = 2000, 100
+#: That is, if the location of every row is known as well as from this many.
+FAILURES_PER_ROW = 20
 #: Past these sizes the constrained fits would take minutes. The first yields to few failures.
 MANY_ROWS, FEW_FAILURES, MOST_WORK = 200_000, 200, 2e10
 #: The score's expectations hold some fifty nodes for each row.
 MOST_SCORE_ROWS = 200_000
 
+_WALD_AGREES = "Wald limits are used, as with so many failures the other methods agree with them."
+_TOO_LARGE = (
+    "Wald limits are used, as the data are too large for another method to be quick. For a "
+    'parameter that rests on few failures, ask for method="empirical".'
+)
 _STOPPED_AT_FAILURES = (
     "Every survivor left at a failure time. If the test was stopped at a failure, these limits are "
     'too narrow: say so with Surv(..., censoring="failure"), TypeII or Progressive.'
@@ -71,26 +78,34 @@ def _default(estimate: Estimate) -> tuple[str, str]:
         )
     if not obstacle(fit, "exact"):
         return "exact", ""
-    if fit.n_events >= max(MANY_FAILURES, FAILURES_PER_PARAMETER * size):
-        return (
-            "wald",
-            "Wald limits are used, as with so many failures the other methods agree with them.",
-        )
     reason = obstacle(fit, "profile")
     if reason:
         return "wald", f"Fell back on Wald limits: a better method {reason}."
     rows = len(fit.sample)
-    if (rows > MANY_ROWS and fit.n_events > FEW_FAILURES) or rows * size**3 > MOST_WORK:
-        return "wald", (
-            "Fell back on Wald limits, as the data are too large for a better method to be quick. "
-            'For a parameter that rests on few failures, ask for method="empirical".'
-        )
+    many = fit.n_events >= max(MANY_FAILURES, FAILURES_PER_PARAMETER * size)
+    if many and rows <= MANY_ROWS and _well_supported(estimate):
+        return "wald", _WALD_AGREES
+    most_work = MOST_WORK / 20 if many else MOST_WORK
+    if (rows > MANY_ROWS and fit.n_events > FEW_FAILURES) or rows * size**3 > most_work:
+        return "wald", _TOO_LARGE
     if fit.censoring == "failure":  # the empirical adjustment takes the failures' number as random
         return "adjusted", ""
     if fit.censoring == "complete" and not fit.late_entry:
         # Outside location-scale models the two are as good, unless the units are very few.
         return "adjusted" if fit.family.location_scale or rows < 4 * size else "empirical", ""
     return "empirical", _STOPPED_AT_FAILURES if _left_at_failures(fit) else ""
+
+
+def _well_supported(estimate: Estimate) -> bool:
+    """Whether no row's location rests on few failures, as a rare level's does in a large fit."""
+    likelihood, family = estimate.fit.likelihood, estimate.fit.family
+    x, spread = likelihood.x, 0.0
+    if family.size > 1:
+        spread = family.spread_power * estimate.theta[likelihood.slices[1]] @ likelihood.middle
+    # Given the spread, a location known from r failures has a variance of about spread^2 / r.
+    cov = np.linalg.inv(-estimate.fit.hessian[: len(x), : len(x)])
+    variance = np.einsum("pn,pn->n", cov @ x, x).max()
+    return bool(variance * FAILURES_PER_ROW < np.exp(2 * spread))
 
 
 def _left_at_failures(fit: Fit) -> bool:

@@ -210,3 +210,11 @@ def test_a_type_ii_test_written_as_plain_surv_gets_a_note():
     stated = sf.WeibullAFT().fit(None, sf.Surv(time, failed, censoring="failure"))
     assert 'censoring="failure"' in plain.confint().attrs["note"]
     assert stated.confint().attrs["note"] == example("fluid_random").confint().attrs["note"] == ""
+
+
+def test_a_rare_level_in_a_large_fit_does_not_get_wald_limits():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"t": rng.weibull(2, 3000), "rare": np.arange(3000) < 3})
+    data["common"] = np.arange(3000) % 2
+    assert sf.WeibullAFT("t ~ common").fit(data).confint().attrs["method"] == "wald"
+    assert sf.WeibullAFT("t ~ rare").fit(data).confint().attrs["method"] == "adjusted"
