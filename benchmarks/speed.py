@@ -4,7 +4,7 @@
 
 It needs Rscript with the survival package (Debian's r-cran-survival). lifelines needs pandas 2, so
 the Python peers get an environment of their own, made on the first run. Each time is the best of
-several whole `fit` calls on data already in memory.
+several whole `fit` calls on data already in memory; a Python peer is not repeated after 20 s.
 """
 
 import argparse
@@ -46,7 +46,7 @@ CASES = [
     Case("Lognormal", 100_000, 10, family="lognormal"),
     Case("Gamma", 20_000, 3, family="gamma"),
     Case("Weibull, interval-censored", 100_000, 3, form="interval"),
-    Case("Weibull, a 50-level factor too", 100_000, 3, form="factor"),
+    Case("Weibull, a 50-level factor too", 20_000, 3, form="factor"),
 ]
 
 

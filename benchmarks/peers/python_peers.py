@@ -66,6 +66,8 @@ def main():
         start = time.perf_counter()
         loglik, slope = fit()
         seconds.append(time.perf_counter() - start)
+        if sum(seconds) > 20:
+            break
     print(json.dumps([min(seconds), float(loglik), float(slope)] if fit else None))
 
 

@@ -1,4 +1,4 @@
-"""The slips of a first session are answered with the call that was meant."""
+"""A newcomer's slips are answered with the call that was meant."""
 
 import pytest
 
