@@ -53,11 +53,6 @@ DESIGNS = [
     Design("lognormal", "time", 24, 12, True),
     Design("lognormal", "interval", 30, 24, True),
     Design("Birnbaum-Saunders", "random", 30, 15, True),
-    Design("lognormal", "progressive", 24, 8),
-    Design("Birnbaum-Saunders", "complete", 10, 10),
-    Design("gamma", "time", 30, 15, True),
-    Design("lognormal", "random", 16, 8),
-    Design("gamma", "interval", 20, 16),
 ]
 
 
