@@ -101,7 +101,8 @@ def _well_supported(estimate: Estimate) -> bool:
     likelihood, family = estimate.fit.likelihood, estimate.fit.family
     x, spread = likelihood.x, 0.0
     if family.size > 1:
-        spread = family.spread_power * estimate.theta[likelihood.slices[1]] @ likelihood.middle
+        coefficients = estimate.theta[likelihood.slices[1]]
+        spread = family.spread_power * float(coefficients @ likelihood.middle)
     # Given the spread, a location known from r failures has a variance of about spread^2 / r.
     cov = np.linalg.inv(-estimate.fit.hessian[: len(x), : len(x)])
     variance = np.einsum("pn,pn->n", cov @ x, x).max()
