@@ -1,11 +1,9 @@
 """Tail error rates of the default 95% `confint` of `TwoParameterExponential`, in percent.
 
-Run as ``python benchmarks/sizes/exponential.py [samples]``. ``lower`` is the share of samples whose
-lower limit exceeds the true value, and ``upper`` the share whose upper limit falls short of it.
-Time-censored samples with fewer than two failures are left out.
+``lower`` is the share of samples whose lower limit exceeds the true value, and ``upper`` the share
+whose upper limit falls short of it. Time-censored samples with fewer than two failures are left
+out.
 """
-
-import sys
 
 import numpy as np
 import pandas as pd
@@ -49,12 +47,3 @@ def run(samples: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(
         rows, columns=["design", "parameter", "method", "samples", "lower", "upper"]
     )
-
-
-if __name__ == "__main__":
-    table = run(int(sys.argv[1]) if sys.argv[1:] else 5_000, 0)
-    print("| design | parameter | method | samples | lower | upper | target |")
-    print("|---|---|---|---|---|---|---|")
-    for row in table.itertuples(index=False):
-        target = "2.0-3.0" if row.method == "exact" else "1.7-3.3"
-        print("| {} | {} | {} | {:,} | {:.1f} | {:.1f} | {} |".format(*row, target))

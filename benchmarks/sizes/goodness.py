@@ -1,12 +1,9 @@
 """Size and power of the default goodness-of-fit tests, in percent at a nominal 5%.
 
-Run as ``python benchmarks/sizes/goodness.py [samples]``. A pivotal statistic is compared with the
-test's own `critical_value`. A bootstrap test is measured by the warp-speed method: each sample is
-resampled a few times, as the test would resample it, and the resamples share one cutoff. Samples
-that the test would refuse are left out.
+A pivotal statistic is compared with the test's own `critical_value`. A bootstrap test is measured
+by the warp-speed method: each sample is resampled a few times, as the test would resample it, and
+the resamples share one cutoff. Samples that the test would refuse are left out.
 """
-
-import sys
 
 import numpy as np
 import pandas as pd
@@ -116,11 +113,3 @@ def run(samples: int, seed: int) -> pd.DataFrame:
                 rates = [censored_rate(test, kind, dist, samples, rng) for dist in dists]
             record(test, f"{kind}, n=20, {share}% censored", rates)
     return pd.DataFrame(rows, columns=["test", "design", "alternative", "size", "power"])
-
-
-if __name__ == "__main__":
-    table = run(int(sys.argv[1]) if sys.argv[1:] else 10_000, 0)
-    print("| test | design | alternative | size (target 4.3-5.7) | power (target: above size) |")
-    print("|---|---|---|---|---|")
-    for row in table.itertuples(index=False):
-        print("| {} | {} | {} | {:.1f} | {:.1f} |".format(*row))

@@ -4,8 +4,6 @@ The designs and alternatives are the smallest of Thiagarajah (1992), then some t
 Each data set is compared with the null values that the test itself would simulate for it. To
 keep that affordable, all data sets share those values: rightly so for a pivot, and for a
 bootstrap by pooling a few draws from each data set's own null fit (the warp-speed method).
-
-Run with ``python benchmarks/sizes/homogeneity.py``.
 """
 
 import warnings
@@ -170,10 +168,3 @@ def run(samples: int, seed: int) -> pd.DataFrame:
             name = f"HomogeneityTest: {case.family} {case.parameter}"
             rows.append((name, case.design, case.alternative, size, power))
     return pd.DataFrame(rows, columns=["test", "design", "alternative", "size", "power"])
-
-
-if __name__ == "__main__":
-    print("| Test | Design | Alternative | Size (target 4.3-5.7) | Power (target: above size) |")
-    print("|---|---|---|--:|--:|")
-    for test, design, alternative, size, power in run(10_000, 1).to_numpy():
-        print(f"| {test} | {design} | {alternative} | {size:.2f} | {power:.1f} |")
