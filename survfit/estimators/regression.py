@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -29,13 +29,15 @@ from survfit.intervals import Estimate, Limits, Request, Target, find_limits, qu
 from survfit.intervals.wald import standard_errors
 from survfit.likelihood.batch import refit_simulated
 from survfit.likelihood.covariance import COV_TYPES, covariance
-from survfit.likelihood.model import CensoredModel, CensoredResults
 from survfit.likelihood.solve import check_designs, fit_sample
 from survfit.utils.lazy import is_dask
 from survfit.utils.options import choose, positive
 from survfit.utils.types import Array, RandomState
 
 _SHARED_HELP = "The options, attributes and methods are those of `Regression`.\n"
+
+if TYPE_CHECKING:
+    from survfit.likelihood.model import CensoredResults
 
 
 class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, RegressionPlots, Estimator):
@@ -242,11 +244,17 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         with np.errstate(over="ignore"):
             return pd.Series(target.reported(target.value(self._fitted.estimate.theta)), names)
 
+    @np.errstate(all="ignore")
+    def _with_errors(self, names: list[str]) -> tuple[Array, Array]:
+        """Return the estimates and standard errors of parameters of either Series."""
+        estimate, target = self._fitted.estimate, self._target(names, False)
+        psi, se = standard_errors(target, estimate.theta, estimate.cov)
+        values, logged = target.reported(psi), target.args[1] != 0
+        return values, np.where(logged, se * values, se)
+
     def _textbook_errors(self) -> pd.Series:
-        values, estimate = self.textbook_params_, self._fitted.estimate
-        target = self._target(list(values.index), False)
-        _, se = standard_errors(target, estimate.theta, estimate.cov)
-        return se * values.where(target.args[1] != 0, 1.0)
+        names = list(self._fitted.textbook)
+        return pd.Series(self._with_errors(names)[1], names)
 
     @property
     def loglik_(self) -> float:
@@ -267,8 +275,11 @@ class Regression(RegressorMixin, Diagnosis, Forecasting, Predictions, Regression
         return np.array(self._fitted.columns, dtype=object)
 
     @property
-    def results_(self) -> CensoredResults:
+    def results_(self) -> "CensoredResults":
         """The fit as statsmodels results, for `t_test`, `wald_test` and `wald_test_terms`."""
+        # Only this needs statsmodels, which is slow to import.
+        from survfit.likelihood.model import CensoredModel, CensoredResults
+
         estimate, (location, *spread) = self._fitted.estimate, self._fitted.designs
         terms, p = dict(location.terms), len(location.names)
         for design in spread:

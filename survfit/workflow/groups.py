@@ -15,7 +15,6 @@ from survfit.exceptions import DataError, NoMaximumError, warn
 from survfit.formula import Table
 from survfit.formula.parse import split
 from survfit.intervals import Request
-from survfit.intervals.wald import standard_errors
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.options import listing
 from survfit.utils.parallel import generator, run_all
@@ -30,7 +29,6 @@ _COLUMNS = (
 )
 
 
-@np.errstate(all="ignore")
 def _estimates(model: Any) -> tuple[list[str], Array, Array]:
     """Return the names, estimates and standard errors of both forms of the parameters."""
     if not isinstance(model, Regression):
@@ -38,10 +36,7 @@ def _estimates(model: Any) -> tuple[list[str], Array, Array]:
     # Building the estimator's Series would take longer than a small fit.
     fitted = model._fitted
     names = list(dict.fromkeys([*fitted.fit.coordinates.names, *fitted.textbook]))
-    target = model._target(names, False)
-    psi, se = standard_errors(target, fitted.estimate.theta, fitted.estimate.cov)
-    values, logged = target.reported(psi), target.args[1] != 0
-    return names, values, np.where(logged, se * values, se)
+    return names, *model._with_errors(names)
 
 
 def _fit_one(
