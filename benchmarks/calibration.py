@@ -20,7 +20,6 @@ PARTS = {
     "intervals": (5_000, 2026),
     "exponential": (5_000, 0),
     "joint": (5_000, 2027),
-    "forecast": (1_000, 0),
     "homogeneity": (10_000, 0),
     "goodness": (10_000, 0),
 }

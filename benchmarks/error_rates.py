@@ -43,17 +43,49 @@ class Size(NamedTuple):
     samples: int = 5_000
 
 
+class Future(NamedTuple):
+    """A design whose 95% limits for a coming life or count are to be checked."""
+
+    label: str
+    #: Draws one sample. Returns, by the name of what is predicted, the chances that the limits lie
+    #: wholly above and wholly below it.
+    misses: Callable[[np.random.Generator], dict[str, tuple[float, float]]]
+    regular: bool = False
+    samples: int = 2_000
+
+
+Design = Limits | Size | Future
+
+
+def outside(limits: pd.DataFrame, outcome: float) -> tuple[float, float]:
+    """Return whether the first row's limits lay above what came to pass, and whether below."""
+    return float(limits["lower"].iloc[0] > outcome), float(limits["upper"].iloc[0] < outcome)
+
+
+def future_life(design: Limits, cdf: Callable[[float], float], new: Any = None) -> Future:
+    """Check `predict_interval` on a design's fits, for a `new` unit whose life has this cdf.
+
+    The chance of a miss is known for each sample, so 1,000 of them say more than 5,000 drawn lives.
+    """
+
+    def misses(rng: np.random.Generator) -> dict[str, tuple[float, float]]:
+        lower, upper = design.fit(rng).predict_interval(new)[["lower", "upper"]].iloc[0]
+        return {"a life": (cdf(lower), 1 - cdf(upper) if upper < np.inf else 0.0)}
+
+    return Future(design.label, misses, design.regular, 1_000)
+
+
 def _ends(design: Limits, model: Any, method: str) -> np.ndarray:
     return np.vstack([frame.to_numpy()[:, -2:] for frame in design.limits(model, method)])
 
 
-def _block(design: Limits | Size, size: int, seed: list[int]) -> list:
+def _block(design: Design, size: int, seed: list[int]) -> list:
     """Return the results of the samples that have a maximum."""
     rng, results = np.random.default_rng(seed), []
     warnings.simplefilter("ignore", sf.SurvfitWarning)
     for _ in range(size):
         try:
-            found = design.pvalues(rng) if isinstance(design, Size) else design.fit(rng)
+            found = design[1](rng)
         except sf.NoMaximumError:
             continue
         if isinstance(design, Limits):
@@ -66,6 +98,16 @@ def _block(design: Limits | Size, size: int, seed: list[int]) -> list:
 
 def _verdict(met: bool) -> str:
     return "met" if met else "**missed**"
+
+
+def _tails(rates: np.ndarray) -> str:
+    return "{:.1f} / {:.1f}".format(*rates)
+
+
+def _target(rates: np.ndarray, regular: bool) -> str:
+    if regular:
+        return f"1.7-3.3: {_verdict(rates.min() >= 1.7 and rates.max() <= 3.3)}"
+    return f"3.5 at most: {_verdict(rates.max() <= 3.5)}"
 
 
 def _limit_lines(design: Limits, results: list) -> list[dict]:
@@ -85,35 +127,44 @@ def _limit_lines(design: Limits, results: list) -> list[dict]:
     return [
         {
             "Quantity": name,
-            "Default": "{:.1f} / {:.1f}".format(*ours),
-            "Wald": "{:.1f} / {:.1f}".format(*wald) * (not np.isnan(results[0]["wald"]).all()),
+            "Default": _tails(ours),
+            "Wald": _tails(wald),
             "Median length, default / profile": length,
-            "Target": f"1.7-3.3: {_verdict(ours.min() >= 1.7 and ours.max() <= 3.3)}"
-            if design.regular
-            else f"3.5 at most: {_verdict(ours.max() <= 3.5)}",
+            "Target": _target(ours, design.regular),
         }
         for name, ours, wald, length in zip(design.truth, *rates.values(), lengths, strict=True)
     ]
 
 
-def _size_lines(results: list) -> list[dict]:
+def _future_lines(design: Future, results: list) -> list[dict]:
+    rates = np.round(100 * np.mean([list(each.values()) for each in results], axis=0), 1)
+    return [
+        {"Predicted": name, "Default": _tails(ours), "Target": _target(ours, design.regular)}
+        for name, ours in zip(results[0], rates, strict=True)
+    ]
+
+
+def _size_lines(design: Size, results: list) -> list[dict]:
     sizes = (100 * (pd.DataFrame(results) <= 0.05).mean()).round(1)
     others = ", ".join(f"{name} {size}" for name, size in sizes.drop("default").items())
     target = f"4.3-5.7: {_verdict(4.3 <= sizes['default'] <= 5.7)}"
     return [{"Size": sizes["default"], "Other methods": others, "Target": target}]
 
 
+_LINES = {Limits: _limit_lines, Future: _future_lines, Size: _size_lines}
+
+
 def tables(
-    designs: list[Limits | Size], seed: int, samples: int | None = None, n_jobs: int = 1
+    designs: list[Design], seed: int, samples: int | None = None, n_jobs: int = 1
 ) -> list[pd.DataFrame]:
-    """Return a table of the limits and one of the tests, in percent, as far as there are any."""
+    """Return a table in percent for each kind of design."""
     lines: dict[type, list[dict]] = {}
     for design in designs:
         total, key = samples or design.samples, zlib.crc32(design.label.encode())
         sizes = [min(_BLOCK, total - first) for first in range(0, total, _BLOCK)]
         jobs = (delayed(_block)(design, size, [seed, key, i]) for i, size in enumerate(sizes))
         results = [each for block in Parallel(n_jobs)(jobs) for each in block]
-        found = _size_lines(results) if isinstance(design, Size) else _limit_lines(design, results)
+        found = _LINES[type(design)](design, results)
         counts = {"Samples": f"{total:,}", "No maximum": total - len(results)}
         lines.setdefault(type(design), []).extend(
             {"Design": design.label} | each | counts for each in found

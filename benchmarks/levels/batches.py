@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from error_rates import Limits, Size
+from error_rates import Future, Limits, Size, outside
 from scipy import optimize, stats
 
 import survfit as sf
@@ -48,30 +48,22 @@ def design(label: str, estimator, sizes: list[int], sd: float, stop: float) -> L
     return Limits(label, partial(fit, estimator, sizes, sd, stop), limits, truth, False, 2_000)
 
 
-def future(label: str, sizes: list[int], sd: float, stop: float) -> Limits:
-    """Each limit has what came to pass taken from it, so that the truth is 0."""
+def future(label: str, sizes: list[int], sd: float, stop: float) -> Future:
     horizon, use = np.exp(stop) / 2, {"within": 0.0, "between": 0.0}
 
-    def run(rng: np.random.Generator):
+    def misses(rng: np.random.Generator) -> dict[str, tuple[float, float]]:
         model = fit(sf.WeibullAFT, sizes, sd, stop, rng)
         later = (model.log_lives > stop) & (model.log_lives <= stop + np.log(1.5))
         shifts = TRUTH["Intercept"] + sd * rng.standard_normal()
         lives = np.exp(shifts) * rng.weibull(1 / SIGMA, 200)
-        return model, [later.sum(), (lives <= horizon).sum(), lives[0]]
+        new = model.forecast(horizon, use, age=0, count=200)
+        return {
+            "a count of the survivors": outside(model.forecast(horizon), later.sum()),
+            "a count of 200 in a new batch": outside(new, (lives <= horizon).sum()),
+            "a life in a new batch": outside(model.predict_interval(use), lives[0]),
+        }
 
-    def missed(found, method: str) -> list[pd.DataFrame]:
-        if method != "auto":
-            return [pd.DataFrame(np.full((3, 2), np.nan))]
-        model, outcomes = found
-        frames = [
-            model.forecast(horizon),
-            model.forecast(horizon, use, age=0, count=200),
-            model.predict_interval(use),
-        ]
-        return [f[["lower", "upper"]] - v for f, v in zip(frames, outcomes, strict=True)]
-
-    names = ["Failures of survivors", "Failures of 200 in a new batch", "A life in a new batch"]
-    return Limits(f"Future: {label}", run, missed, dict.fromkeys(names, 0.0), False, 2_000)
+    return Future(label, misses)
 
 
 def no_effect(label: str, estimator, sizes: list[int], stop: float) -> Size:
@@ -98,7 +90,7 @@ DESIGNS = [
     design("Weibull, 8 of 6, censored, sd = 0", sf.WeibullAFT, [6] * 8, 0.0, 3.3),
     design("Weibull, 30 of 4, censored", sf.WeibullAFT, [4] * 30, 0.5, 3.3),
     design("Lognormal, 6 of 80, censored", sf.LogNormalAFT, [80] * 6, 0.2, 3.6),
-    future("Weibull, 8 of 20, a third failed", [20] * 8, 0.3, 2.5),
+    future("Weibull, 8 batches of 20, a third failed", [20] * 8, 0.3, 2.5),
     no_effect("Weibull, 5 batches of 6", sf.WeibullAFT, [6] * 5, np.inf),
     no_effect("Weibull, 8 of 2 to 12, censored", sf.WeibullAFT, [2, 12, 6, 4] * 2, 3.3),
     no_effect("Weibull, 30 of 4, censored", sf.WeibullAFT, [4] * 30, 3.3),

@@ -1,7 +1,7 @@
 """Step-stress tests: the slope, which sets every acceleration factor, sigma and B10 at use."""
 
 import numpy as np
-from error_rates import Limits
+from error_rates import Limits, future_life
 from scipy import stats
 
 import survfit as sf
@@ -55,3 +55,5 @@ DESIGNS = [
         samples=2_000,
     ),
 ]
+AT_USE = stats.weibull_min(2, scale=np.exp(13) / 6**3)
+DESIGNS += [future_life(DESIGNS[0], AT_USE.cdf, {"volts": 6})]

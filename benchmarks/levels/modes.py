@@ -5,7 +5,7 @@ same samples, and those of the reliability are quicker to find.
 """
 
 import numpy as np
-from error_rates import Limits
+from error_rates import Limits, future_life
 from scipy import integrate, optimize, stats
 
 import survfit as sf
@@ -96,3 +96,4 @@ DESIGNS = [
     Limits("Weibayes, 50 of mixed ages, 4 expected to fail", fleet, scale, {"scale": 1000}, False),
     Limits("Weibayes, Type-II, 3 of 20", stopped, scale, {"scale": 1000}),
 ]
+DESIGNS += [future_life(DESIGNS[0], lambda t: 1 - SEAL.sf(t) * WEAR.sf(t))]

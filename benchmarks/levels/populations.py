@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from error_rates import Limits
+from error_rates import Limits, Size, future_life
 from scipy import optimize, stats
 
 import survfit as sf
@@ -57,6 +57,16 @@ def mixture(label, n, family, first, second, weight, stop):
     return Limits(label, fit, limits, dict(zip(names, truth, strict=True)), False, 2_000)
 
 
+def _one_weibull(label, larger, n, stop):
+    def pvalues(rng):
+        data = _observed(100 * rng.weibull(1.5, n), stop)
+        fits = [each("Surv(t, e) ~ 1").fit(data) for each in (sf.WeibullAFT, larger)]
+        row = sf.anova(*fits).iloc[-1]
+        return {"default": row["pvalue"], "chi-squared": stats.chi2.sf(row["statistic"], row["df"])}
+
+    return Size(f"anova of a Weibull within {label}", pvalues, 2_000)
+
+
 DESIGNS = [
     limited("Limited failure, 15% of 100, followed to the end", 100, 0.15, 0.9, (400, 900), 0.05),
     limited("Limited failure, 70% of 50, short follow-up", 50, 0.7, 0.6, (60, 200), 0.1),
@@ -72,4 +82,12 @@ DESIGNS = [
     mixture(
         "Mixture, lognormal, 100 overlapping", 100, "lognormal", (4, 0.7), (5.3, 0.35), 0.35, 350
     ),
+]
+DESIGNS += [
+    future_life(DESIGNS[1], lambda t: 0.7 * stats.weibull_min.cdf(t, 1 / 0.6, scale=100)),
+    future_life(
+        DESIGNS[3], lambda t: stats.gumbel_l.cdf(np.log(t), [3.5, 6], [0.8, 0.25]) @ [0.25, 0.75]
+    ),
+    _one_weibull("limited failure, 50 units", sf.LimitedFailure, 50, 160),
+    _one_weibull("a mixture, 50 units", sf.Mixture, 50, 160),
 ]

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from error_rates import Limits, Size
+from error_rates import Limits, Size, future_life
 from scipy import stats
 
 import survfit as sf
@@ -216,4 +216,14 @@ DESIGNS = [
     Size("anova, the same as plain Surv", partial(groups_test, groups=4, n=8, r=4, plain=True)),
     Size("anova, three groups of 10, random censoring", partial(groups_test, groups=3, n=10)),
     Size("anova, a fixed shape, 6 of 12", shape_test),
+]
+BY_LABEL = {each.label: each for each in DESIGNS}
+DESIGNS += [
+    future_life(BY_LABEL[label], law.cdf, new)
+    for label, law, new in [
+        ("Fixed shape, 13 of 24, regression", stats.weibull_min(2, scale=np.exp(0.75)), [[1.5]]),
+        ("Right truncation, 30 units", stats.weibull_min(2), None),
+        ("scipy's inverse Gaussian, 15 of 25", INVERSE_GAUSSIAN, None),
+        ("Generalized gamma, Weibull lives, 42 of 60", stats.weibull_min(2), None),
+    ]
 ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from error_rates import Limits, Size
+from error_rates import Limits, Size, future_life
 from scipy import stats
 
 import survfit as sf
@@ -75,4 +75,8 @@ DESIGNS = [
     ),
     _design("Gamma threshold, 50 units", sf.GammaAFT, ("shape", 3), stats.gamma, _stopped(50)),
     Size("anova for a threshold, Weibull shape 2, 40 units", _no_threshold, 2_000),
+]
+DESIGNS += [
+    future_life(DESIGNS[0], stats.weibull_min(2, THRESHOLD, SCALE).cdf),
+    future_life(DESIGNS[5], stats.lognorm(0.6, THRESHOLD, SCALE).cdf),
 ]

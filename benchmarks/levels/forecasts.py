@@ -1,13 +1,12 @@
-"""The coverage of `forecast`'s limits, by simulation: 90% for life tests, 95% for warranties.
+"""The limits of `forecast`, for life tests, warranties and the field models.
 
 The lives are drawn with scipy. Limits for a count are whole numbers, so small counts are covered
 more often than the level says.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
+from error_rates import Future, outside
 from scipy import stats
 
 import survfit as sf
@@ -129,7 +128,7 @@ def life_test(estimator, draw):
     def trial(rng):
         X, y, horizon, count = draw(rng)
         model = estimator().fit(X, y)
-        return model.forecast(horizon, level=0.9, n_resamples=399, random_state=rng), count
+        return model.forecast(horizon, random_state=rng), count
 
     return trial
 
@@ -166,22 +165,9 @@ TRIALS = {name: life_test(*case) for name, *case in CASES} | {
 }
 
 
-def run(samples: int, seed: int, only: str = "") -> pd.DataFrame:
-    """Return how often, in percent, the count fell below and above the default limits."""
-    warnings.simplefilter("ignore", sf.SurvfitWarning)
-    lines = []
-    for name in filter(lambda name: only in name, TRIALS):
-        rng, misses = np.random.default_rng(seed), []
-        for _ in range(samples):
-            try:
-                frame, count = TRIALS[name](rng)
-            except sf.NoMaximumError:
-                continue
-            misses.append([count < frame["lower"][0], count > frame["upper"][0]])
-        rates, tail = np.round(100 * np.mean(misses, axis=0), 1), 50 * (1 - frame.attrs["level"])
-        verdict = "met" if rates.max() <= round(1.4 * tail, 1) else "**missed**"
-        target = f"{1.4 * tail:.1f} at most: {verdict}"
-        lines.append([name, f"{100 - 2 * tail:.0f}%", len(misses), *rates, target])
-    return pd.DataFrame(
-        lines, columns=["Case", "Level", "Fits", "Count below", "Count above", "Target"]
-    )
+def design(label, trial):
+    samples = 5_000 if label.startswith("Warranty") else 2_000
+    return Future(label, lambda rng: {"a count": outside(*trial(rng))}, samples=samples)
+
+
+DESIGNS = [design(*each) for each in TRIALS.items()]
