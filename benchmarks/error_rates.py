@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import stats
 
 import survfit as sf
 
@@ -57,6 +58,12 @@ class Future(NamedTuple):
 Design = Limits | Size | Future
 
 
+def with_chi_squared(anova: pd.DataFrame) -> dict[str, float]:
+    """Return the p-value of a table's last test, and the one that the chi-squared law gives."""
+    row = anova.iloc[-1]
+    return {"default": row["pvalue"], "chi-squared": stats.chi2.sf(row["statistic"], row["df"])}
+
+
 def outside(limits: pd.DataFrame, outcome: float) -> tuple[float, float]:
     """Return whether the first row's limits lay above what came to pass, and whether below."""
     return float(limits["lower"].iloc[0] > outcome), float(limits["upper"].iloc[0] < outcome)
@@ -65,7 +72,7 @@ def outside(limits: pd.DataFrame, outcome: float) -> tuple[float, float]:
 def future_life(design: Limits, cdf: Callable[[float], float], new: Any = None) -> Future:
     """Check `predict_interval` on a design's fits, for a `new` unit whose life has this cdf.
 
-    The chance of a miss is known for each sample, so 1,000 of them say more than 5,000 drawn lives.
+    Each sample gives the chance of a miss, which says several times as much as one drawn life.
     """
 
     def misses(rng: np.random.Generator) -> dict[str, tuple[float, float]]:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from error_rates import Future, Limits, Size, outside
+from error_rates import Future, Limits, Size, outside, with_chi_squared
 from scipy import optimize, stats
 
 import survfit as sf
@@ -74,12 +74,11 @@ def no_effect(label: str, estimator, sizes: list[int], stop: float) -> Size:
     return Size(f"No batch effect: {label}", pvalues, 2_000)
 
 
-def no_term(label: str, sizes: list[int], stop: float) -> Size:
+def no_term(label: str, sizes: list[int], sd: float, stop: float) -> Size:
     def pvalues(rng: np.random.Generator) -> dict[str, float]:
         formula = "Surv(time, event) ~ within + offset(0.3 * between) + between + (1 | lot)"
-        model = fit(sf.WeibullAFT, sizes, 0.3, stop, rng, formula)
-        methods = {"default": "auto", "chi-squared": "asymptotic"}
-        return {name: model.anova(each)["pvalue"].iloc[-1] for name, each in methods.items()}
+        model = fit(sf.WeibullAFT, sizes, sd, stop, rng, formula)
+        return with_chi_squared(model.anova())
 
     return Size(f"anova of a term between batches: {label}", pvalues, 2_000)
 
@@ -94,5 +93,7 @@ DESIGNS = [
     no_effect("Weibull, 5 batches of 6", sf.WeibullAFT, [6] * 5, np.inf),
     no_effect("Weibull, 8 of 2 to 12, censored", sf.WeibullAFT, [2, 12, 6, 4] * 2, 3.3),
     no_effect("Weibull, 30 of 4, censored", sf.WeibullAFT, [4] * 30, 3.3),
-    no_term("Weibull, 8 of 2 to 12, censored", [2, 12, 6, 4] * 2, 3.3),
+    no_term("Weibull, 8 of 2 to 12, censored", [2, 12, 6, 4] * 2, 0.3, 3.3),
+    no_term("Weibull, 5 batches of 6, sd = sigma", [6] * 5, 0.5, np.inf),
+    no_term("Weibull, 8 of 6, censored, sd = 0", [6] * 8, 0.0, 3.3),
 ]

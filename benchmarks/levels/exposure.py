@@ -55,5 +55,8 @@ DESIGNS = [
         samples=2_000,
     ),
 ]
-AT_USE = stats.weibull_min(2, scale=np.exp(13) / 6**3)
-DESIGNS += [future_life(DESIGNS[0], AT_USE.cdf, {"volts": 6})]
+AT_USE = np.exp(13) / 6**3
+DESIGNS += [
+    future_life(DESIGNS[0], stats.weibull_min(2, scale=AT_USE).cdf, {"volts": 6}),
+    future_life(DESIGNS[1], stats.lognorm(0.7, scale=AT_USE).cdf, {"volts": 6}),
+]

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from error_rates import Limits, Size
+from error_rates import Limits, Size, with_chi_squared
 
 import survfit as sf
 
@@ -32,7 +32,7 @@ def limits(model, method):
 
 
 def idle_term(rng, n):
-    return {"default": fleet(rng, n, 0.0).anova()["pvalue"].iloc[-1]}
+    return with_chi_squared(fleet(rng, n, 0.0).anova())
 
 
 TRUTH = {"B10": np.exp(0.45) * (-np.log(0.9)) ** (1 / 1.5), "a future life": 1.0}
@@ -40,4 +40,5 @@ DESIGNS = [
     Limits("140 failures of 2,000", partial(fleet, n=2000), limits, TRUTH, samples=2000),
     Limits("1,400 failures of 20,000", partial(fleet, n=20_000), limits, TRUTH, samples=2000),
     Size("anova, 200 failures of 3,000", partial(idle_term, n=3000)),
+    Size("anova, 35 failures of 500", partial(idle_term, n=500)),
 ]

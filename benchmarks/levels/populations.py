@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from error_rates import Limits, Size, future_life
+from error_rates import Limits, Size, future_life, with_chi_squared
 from scipy import optimize, stats
 
 import survfit as sf
@@ -61,8 +61,7 @@ def _one_weibull(label, larger, n, stop):
     def pvalues(rng):
         data = _observed(100 * rng.weibull(1.5, n), stop)
         fits = [each("Surv(t, e) ~ 1").fit(data) for each in (sf.WeibullAFT, larger)]
-        row = sf.anova(*fits).iloc[-1]
-        return {"default": row["pvalue"], "chi-squared": stats.chi2.sf(row["statistic"], row["df"])}
+        return with_chi_squared(sf.anova(*fits))
 
     return Size(f"anova of a Weibull within {label}", pvalues, 2_000)
 

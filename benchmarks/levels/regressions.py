@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from error_rates import Limits, Size, future_life
+from error_rates import Limits, Size, future_life, with_chi_squared
 from scipy import stats
 
 import survfit as sf
@@ -58,8 +58,8 @@ def inspected_once(rng, n):
     return sf.WeibullAFT().fit(None, y)
 
 
-def right_truncated(rng, n):
-    age = rng.uniform(0.8, 2.0, n)
+def right_truncated(rng, n, ages=(0.8, 2.0)):
+    age = rng.uniform(*ages, n)
     life = np.sqrt(-np.log1p(rng.random(n) * np.expm1(-(age**2))))
     return sf.WeibullAFT().fit(None, sf.Surv(life, right_truncation=age))
 
@@ -88,10 +88,14 @@ def groups_test(rng, groups, n, r=None, plain=False):
     data["g"] = np.repeat(list("abcdef"[:groups]), n)
     left = "Surv(t, e)" if plain or r is None else 'Surv(t, e, censoring="failure")'
     model = sf.WeibullAFT(f"{left} ~ g").fit(pd.DataFrame(data))
-    return {
-        "default": model.anova()["pvalue"].iloc[-1],
-        "asymptotic": model.anova("asymptotic")["pvalue"].iloc[-1],
-    }
+    return with_chi_squared(model.anova())
+
+
+def rare_level(rng, n):
+    """Fit a location and a spread of their own to 6 units that are just like the others."""
+    life, stop = rng.weibull(2, n), 1.8
+    data = {"t": np.minimum(life, stop), "e": life <= stop, "rare": 1.0 * (np.arange(n) < 6)}
+    return sf.WeibullAFT("Surv(t, e) ~ rare", scale_formula="~ rare").fit(data)
 
 
 def shape_test(rng):
@@ -99,8 +103,7 @@ def shape_test(rng):
     models = [
         sf.WeibullAFT(fixed=each).fit(None, sf.TypeII(life, 12)) for each in ({"shape": 2}, None)
     ]
-    tables = {"default": sf.anova(*models), "asymptotic": sf.anova(*models, method="asymptotic")}
-    return {name: table["pvalue"].iloc[-1] for name, table in tables.items()}
+    return with_chi_squared(sf.anova(*models))
 
 
 FATIGUE, INVERSE_GAUSSIAN = stats.fatiguelife(0.5), stats.invgauss(0.5)
@@ -200,6 +203,12 @@ DESIGNS = [
         {"sigma": 0.5, "B10": B10},
     ),
     Limits(
+        "Right truncation, 40 units, 3% unseen",
+        partial(right_truncated, n=40, ages=(1.3, 3.0)),
+        SIGMA,
+        {"sigma": 0.5, "B10": B10},
+    ),
+    Limits(
         "scipy's inverse Gaussian, 15 of 25",
         partial(
             timed,
@@ -216,6 +225,17 @@ DESIGNS = [
     Size("anova, the same as plain Surv", partial(groups_test, groups=4, n=8, r=4, plain=True)),
     Size("anova, three groups of 10, random censoring", partial(groups_test, groups=3, n=10)),
     Size("anova, a fixed shape, 6 of 12", shape_test),
+    Size(
+        "anova, the spread of 6 units among 400",
+        lambda rng: with_chi_squared(rare_level(rng, 400).anova()),
+        2_000,
+    ),
+    Limits(
+        "A level of 6 units among 2,500",
+        partial(rare_level, n=2_500),
+        lambda model, method: [model.confint(["rare", "log_sigma:rare"], method=method)],
+        {"location": 0.0, "log spread": 0.0},
+    ),
 ]
 BY_LABEL = {each.label: each for each in DESIGNS}
 DESIGNS += [

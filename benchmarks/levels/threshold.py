@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from error_rates import Limits, Size, future_life
+from error_rates import Limits, Size, future_life, with_chi_squared
 from scipy import stats
 
 import survfit as sf
@@ -60,8 +60,7 @@ def _weibull(label, shape, observe, slope=None):
 def _no_threshold(rng):
     life = SCALE * rng.weibull(2, 40)
     fits = [sf.WeibullAFT(threshold=each).fit(None, life) for each in (False, True)]
-    row = sf.anova(*fits).iloc[-1]
-    return {"default": row["pvalue"], "chi-squared": stats.chi2.sf(row["statistic"], 1)}
+    return with_chi_squared(sf.anova(*fits))
 
 
 DESIGNS = [

@@ -42,6 +42,8 @@ from survfit.utils.types import Array, RandomState
 
 # With so many failures a parameter, Bartlett's factor is within about 2% of 1.
 _FAILURES_PER_PARAMETER = 80
+# A simulated factor that would get less weight than this isn't worth its time.
+_LEAST_WEIGHT = 0.1
 # What the default may simulate: rows times parameters times samples, and rows.
 _CELLS, _MOST_ROWS = 2_000_000, 50_000
 # And for a bootstrap: rows times their cost times samples. It starts with so many of the samples.
@@ -51,8 +53,8 @@ _FAR_BEYOND = (
     "Its p-value is the least that {} could give."
 )
 _UNCORRECTED = (
-    "The test can't be simulated, or not quickly, so the p-value is the chi-squared law's. With so "
-    "few failures it may be too small."
+    "The test can't be simulated, or not quickly, so the p-value is the chi-squared law's. It may "
+    "be too small for a term that rests on few failures."
 )
 
 
@@ -180,6 +182,20 @@ def _in_stages(simulate: Callable[[int], Refits], statistic: float, count: int) 
     return Refits([values], exists)
 
 
+def _rough_factor(fit: Fit, size: int, df: int, count: int) -> tuple[float, float]:
+    """Return about Bartlett's factor of a normal regression with a row for each failure.
+
+    The second result is the weight due against it to the factor from `count` simulated tests. The
+    rough factor is as uncertain as it is far from 1, or as the failures behind any row are few.
+    """
+    factor = 1 + (size - df / 2) / fit.n_events
+    # Bartlett's factor is several times further from 1 for a rare level's spread than its location.
+    parameters = fit.model.parameters
+    rare = [(0.3 if parameters[i].driven else 2.0) / r for i, r in fit.support.items()]
+    doubt = max([factor - 1, *rare]) ** 2 * df * count
+    return factor, doubt / (doubt + 2 * factor**2)
+
+
 def _default(small: NestedFit, large: NestedFit, fit: Fit, most: int) -> tuple[str, int, str]:
     """Return the method of "auto" for one test, its number of simulated samples, and a note."""
     rows, size, model = len(fit.sample), len(large.theta), large.likelihood.model
@@ -195,12 +211,14 @@ def _default(small: NestedFit, large: NestedFit, fit: Fit, most: int) -> tuple[s
             return "boundary", 0, ""
         count = _SEARCHED // (rows * (max(6, search_effort(large.likelihood)) if usual else 6))
         return "bootstrap", min(most, int(np.clip(count // 100 * 100, 200, 1000)) - 1), ""
-    if fit.n_events >= _FAILURES_PER_PARAMETER * size:
+    if fit.n_events >= _FAILURES_PER_PARAMETER * size and fit.well_supported:
         return "asymptotic", 0, ""
     if rows > _MOST_ROWS or not can_simulate(fit):
         return "asymptotic", 0, _UNCORRECTED
     cells = _CELLS // (1 if model.pivotal else max(8, usual * refit_effort(large.likelihood)))
-    return "bartlett", min(most, int(np.clip(cells // (rows * size), 100, 2000))), ""
+    count = min(most, int(np.clip(cells // (rows * size), 100, 2000)))
+    weight = _rough_factor(fit, size, size - len(small.theta), count)[1]
+    return "bartlett", count * (weight > _LEAST_WEIGHT), ""
 
 
 def _test(
@@ -226,6 +244,12 @@ def _test(
         test["pvalue"] /= 2
     if method in ("asymptotic", "boundary"):
         return test, method, note
+    rough, weight = _rough_factor(fit, len(large.theta), df, count) if default else (0.0, 1.0)
+    if default and not count:
+        return test | {"pvalue": special.chdtrc(df, statistic / rough)}, method, note
+    if options["random_state"] is None:
+        # With one seed for all data, every test of a design would share its simulation error.
+        options = options | {"random_state": generator(round(100 * statistic))}
     simulate = partial(_simulated, small, large, fit, evident=default, options=options)
     with held_warnings() if default else nullcontext():
         staged &= method == "bootstrap"
@@ -235,7 +259,9 @@ def _test(
         note = join_notes(note, _FAR_BEYOND.format(large.name, len(values), count))
         values = np.zeros(count)
     if method == "bartlett":
-        test["pvalue"] = special.chdtrc(df, statistic * df / values.mean())
+        test["pvalue"] = special.chdtrc(
+            df, statistic / (rough + weight * (values.mean() / df - rough))
+        )
     else:
         test["pvalue"] = pvalue = (1 + (values >= statistic - 1e-7).sum()) / (1 + len(values))
         test["pvalue_se"] = np.sqrt(pvalue * (1 - pvalue) / len(values))
@@ -255,7 +281,7 @@ def ratio_table(
     """Test each model against the one before it. `fit` is the last, whose plan is simulated."""
     choose("method", method, ("auto", "asymptotic", "bartlett", "bootstrap"))
     fixed = random_state is None and method != "bootstrap"
-    options["random_state"], fits = generator(0 if fixed else random_state), list(chain)
+    options["random_state"], fits = None if fixed else generator(random_state), list(chain)
     if fixed and method != "asymptotic" and len(fit.sample) <= _MOST_ROWS:
         order = fit.likelihood.sorting()
         fit = replace(fit, objective=fit.likelihood.reordered(order))

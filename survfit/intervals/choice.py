@@ -15,8 +15,6 @@ from survfit.utils.parallel import generator
 
 #: With this many failures, in all and for each parameter, Wald's limits serve as well as any.
 MANY_FAILURES, FAILURES_PER_PARAMETER = 2000, 100
-#: That is, if the location of every row is known as well as from this many.
-FAILURES_PER_ROW = 20
 #: Past these sizes the constrained fits would take minutes. The first yields to few failures.
 MANY_ROWS, FEW_FAILURES, MOST_WORK = 200_000, 200, 2e10
 #: The score's expectations hold some fifty nodes for each row.
@@ -25,6 +23,8 @@ MOST_SCORE_ROWS = 200_000
 EMPIRICAL_FAILURES = 10
 #: Rows times replicates past which the averaged adjustment isn't the default.
 MOST_REPLICATED = 30_000
+#: The share of lives past their right truncation, above which the limits carry a caution.
+MOST_UNSEEN = 0.05
 
 _WALD_AGREES = "Wald limits are used, as with so many failures the other methods agree with them."
 _TOO_LARGE = (
@@ -46,6 +46,10 @@ _SANDWICH = (
 _TOO_FEW_ROWS = (
     "Fell back on profile likelihood limits: there are too few distinct rows for the empirical "
     "adjustment."
+)
+_UNSEEN = (
+    "By the fit, {:.0%} of lives end past the truncation ages, where none could be seen. Upper "
+    "limits of life then miss less often than stated, may be infinite, and rest on the family."
 )
 _FROM_LIKELIHOOD = (
     "The limits come from the likelihood, so they don't depend on the method of estimation."
@@ -130,7 +134,7 @@ def _default(fit: Fit) -> tuple[str, str]:
         return own, ""
     rows = len(fit.sample)
     many = fit.n_events >= max(MANY_FAILURES, FAILURES_PER_PARAMETER * size)
-    if many and rows <= MANY_ROWS and well_supported(fit):
+    if many and rows <= MANY_ROWS and fit.well_supported:
         return "wald", _WALD_AGREES
     most_work = MOST_WORK / 20 if many else MOST_WORK
     if (rows > MANY_ROWS and fit.n_events > FEW_FAILURES) or rows * size**3 > most_work:
@@ -163,21 +167,25 @@ def crowded(size: int, failures: Any) -> Any:
     return (size > 3) & (failures < EMPIRICAL_FAILURES * size)
 
 
-def well_supported(fit: Fit) -> bool:
-    """Whether no row's location rests on few failures, as a rare level's does in a large fit."""
-    x, spread = fit.likelihood.x, fit.model.log_spread(fit.likelihood.typical(fit.estimate))
-    # Given the spread, a location known from r failures has a variance of about spread^2 / r.
-    cov = np.linalg.inv(-fit.hessian[: len(x), : len(x)])
-    variance = np.einsum("pn,pn->n", cov @ x, x).max()
-    return bool(variance * FAILURES_PER_ROW < np.exp(2 * spread))
-
-
 def _left_at_failures(fit: Fit) -> bool:
     """Whether data with no stated plan look like a Type-II or progressive test."""
     sample = fit.sample
     if fit.plan.known or fit.plan.inspected or sample.truncated or sample.survived is None:
         return False
     return bool(np.isin(sample.time[sample.survived > 0], sample.time[sample.failed > 0]).all())
+
+
+def _truncation_note(fit: Fit) -> str:
+    """Say so if right truncation hides enough lives to leave a small sample's scale in doubt."""
+    if not fit.objective.in_memory or fit.n_events > FEW_FAILURES:
+        return ""
+    sample = fit.sample
+    if sample.truncation is None:
+        return ""
+    laws = fit.likelihood.laws(fit.theta)
+    hazard = laws.cumulative_hazard(sample.truncation, np.arange(len(sample)))
+    unseen = np.average(np.exp(-np.ravel(hazard)), weights=sample.units)
+    return _UNSEEN.format(unseen) * bool(unseen > MOST_UNSEEN)
 
 
 def choose_method(fit: Fit, request: IntervalOptions) -> tuple[str, str]:
@@ -188,6 +196,7 @@ def choose_method(fit: Fit, request: IntervalOptions) -> tuple[str, str]:
         return "wald", "Every parameter is fixed, so nothing is uncertain."
     if method == "auto":
         method, note = _default(fit)
+        note = join_notes(note, _truncation_note(fit))
     elif method not in ("wald", "jackknife") and fit.robust:
         note = f"These limits trust the model, and don't use the {fit.cov_type} covariance."
     if method in ("empirical", "averaged") and not enough_rows(

@@ -16,15 +16,14 @@ import numpy as np
 
 from survfit.censoring.responses.columns import number_rows
 from survfit.intervals import quantities
-from survfit.intervals.choice import FAILURES_PER_ROW, well_supported
 from survfit.intervals.interpolation import interpolated
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.likelihood.batch import simulate_fits
 from survfit.likelihood.distribution import Distributions
-from survfit.likelihood.fit import Fit
+from survfit.likelihood.fit import FAILURES_PER_ROW, Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.models.effort import quantile_effort, refit_effort
-from survfit.models.populations import Populations, largest_error
+from survfit.models.populations import Populations
 from survfit.models.series import Series
 from survfit.optimize.linalg import dot, inverse
 from survfit.optimize.newton import Maximum
@@ -87,8 +86,8 @@ def _nearly_normal(fit: Fit) -> bool:
     if fit.n_events < _FAILURES_PER_PARAMETER * len(fit.theta):
         return False
     if isinstance(fit.model, Populations | Series):
-        return largest_error(fit) ** 2 * FAILURES_PER_ROW < 1
-    return well_supported(fit)
+        return fit.largest_error**2 * FAILURES_PER_ROW < 1
+    return fit.well_supported
 
 
 def _fewest(fit: Fit, gradients: list[Array], tail: float) -> int:

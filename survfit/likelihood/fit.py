@@ -29,8 +29,12 @@ from survfit.likelihood.existence import level_events
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
 from survfit.likelihood.objective import DataSummary, Detached, Objective
+from survfit.optimize.linalg import inverse
 from survfit.utils.lazy import needs_rows
 from survfit.utils.types import Array
+
+#: Large-sample methods need every row's parameters to be known as well as from so many failures.
+FAILURES_PER_ROW = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +106,35 @@ class Fit:
     def robust(self) -> bool:
         """Whether the covariance is one that doesn't trust the model."""
         return self.cov_type in ("robust", "cluster")
+
+    def row_variance(self, i: int, cov: Array | None = None) -> float:
+        """Return the largest variance of any row's working parameter `i`.
+
+        It is given the other working parameters, unless there is a `cov` of all theta.
+        """
+        part, design = self.likelihood.slices[i], self.likelihood.designs[i]
+        own = inverse(-self.hessian[part, part]) if cov is None else cov[part, part]
+        x = np.ones((1, 1)) if design is None else design
+        return float(np.einsum("pn,pn->n", own @ x, x).max())
+
+    @cached_property
+    def largest_error(self) -> float:
+        """The largest standard error of any row's working parameter, in that one's units."""
+        cov, units = inverse(-self.hessian), self.model.units(self.likelihood.typical(self.theta))
+        return float(np.max([self.row_variance(i, cov) ** 0.5 / u for i, u in enumerate(units)]))
+
+    @cached_property
+    def support(self) -> dict[int, float]:
+        """For each working parameter with a design, the fewest failures' worth behind a row."""
+        eta = self.likelihood.typical(self.estimate)
+        units = [np.exp(self.model.log_spread(eta)), *self.model.units(eta)[1:]]
+        designed = [i for i, width in enumerate(self.likelihood.widths) if width]
+        return {i: float(units[i] ** 2 / self.row_variance(i)) for i in designed}
+
+    @property
+    def well_supported(self) -> bool:
+        """Whether no row's location or spread rests on few failures, as a rare level's does."""
+        return all(failures > FAILURES_PER_ROW for failures in self.support.values())
 
     @cached_property
     def textbook(self) -> dict[str, NaturalParameter]:

@@ -11,7 +11,7 @@ Nelson (1982), Applied Life Data Analysis, chapter 5.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial, reduce
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from survfit.likelihood.batch import fit_batch
 from survfit.likelihood.coordinates import Coordinates
 from survfit.likelihood.distribution import RowLaws
 from survfit.likelihood.existence import Levels
-from survfit.likelihood.fit import Fit
+from survfit.likelihood.fit import FAILURES_PER_ROW, Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
 from survfit.likelihood.objective import Objective
@@ -37,7 +37,7 @@ MOST_MODES = 12
 # Where some modes are unknown, several starts are tried unless each mode has this many failures.
 _ONE_PEAK = 50
 # Wald's limits serve with this many failures of each mode, and this many behind every row.
-_PLENTY, _PER_ROW = 500, 20
+_PLENTY = 500
 UNCHECKABLE = (
     "This takes the modes to be independent, so that removing one leaves the others as they are. "
     "The data can't check that."
@@ -243,12 +243,10 @@ class Modes(Series):
         likelihood, counts = fit.likelihood, self.failures(fit.objective)
         for j, (model, eta) in enumerate(self._lives(likelihood.typical(fit.theta))):
             i, size = self.spans[j].start, self.sizes(likelihood)[j]
-            x, own = cast(Array, likelihood.designs[i]), likelihood.slices[i]
             if size and counts[j] < max(_PLENTY, 100 * size):
                 return "empirical"
             # A rare level has few failures behind its location, however many the mode has.
-            variance = (x * np.linalg.solve(-fit.hessian[own, own], x)).sum(axis=0).max()
-            if variance * _PER_ROW > np.exp(2 * model.log_spread(eta)):
+            if fit.row_variance(i) * FAILURES_PER_ROW > np.exp(2 * model.log_spread(eta)):
                 return "empirical"
         return "wald"
 

@@ -22,7 +22,6 @@ from survfit.likelihood.model import Model
 from survfit.likelihood.objective import Objective
 from survfit.models.location_scale import LocationScale
 from survfit.models.thinning import by_outcome, counted, matched, thinned
-from survfit.optimize.linalg import inverse
 from survfit.optimize.newton import Ascent, Maximum, newton
 from survfit.utils.types import Array
 
@@ -229,7 +228,7 @@ class Populations(Model):
     def default_method(self, fit: Fit) -> str | None:
         if len(fit.sample) <= _MANY_ROWS or fit.n_events < _MANY_FAILURES:
             return "profile"
-        if largest_error(fit) > _PRECISE:
+        if fit.largest_error > _PRECISE:
             return "profile" if len(fit.sample) <= 100 * _MANY_ROWS else None
         return "wald"
 
@@ -240,16 +239,6 @@ class Populations(Model):
     @abstractmethod
     def widening(self, fit: Fit) -> float:
         """Return what the default limits divide the signed likelihood root by."""
-
-
-def largest_error(fit: Fit) -> float:
-    """Return the largest standard error of any row's working parameter, in that one's units."""
-    likelihood, cov, errors = fit.likelihood, inverse(-fit.hessian), []
-    units = fit.model.units(likelihood.typical(fit.theta))
-    for part, design, unit in zip(likelihood.slices, likelihood.designs, units, strict=True):
-        x = np.ones((1, 1)) if design is None else design
-        errors.append(np.sqrt(np.einsum("pn,pn->n", cov[part, part] @ x, x).max()) / unit)
-    return float(np.max(errors))
 
 
 def level_somewhere(objective: Objective, found: Maximum) -> bool:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import survfit as sf
 from benchmarks import tail_errors
@@ -95,3 +96,13 @@ def test_the_public_default_misses_far_less_than_wald():
     misses, fitted = tail_errors.count_misses(design, 80, [1])
     wald, default = misses.sum(axis=2).mean(axis=1) / fitted
     assert default < 0.1 < 0.15 < wald
+
+
+def test_a_rare_level_s_spread_gets_no_wald_limits_in_a_large_sample():
+    rng, rare = np.random.default_rng(0), 1.0 * (np.arange(3000) < 5)
+    life = rng.lognormal(size=3000)
+    model = sf.LogNormalAFT("t ~ 1", scale_formula="~ rare").fit({"t": life, "rare": rare})
+    # The others all but fix the mean and their own sigma, which leaves the chi-squared limits.
+    exact = np.log((np.log(life[:5]) ** 2).sum() / stats.chi2.isf([0.025, 0.975], 5)) / 2
+    ours, wald = (model.confint("log_sigma:rare", method=m).iloc[0, -2:] for m in ("auto", "wald"))
+    assert np.abs(ours - exact).max() < 0.1 < 0.25 < np.abs(wald - exact).max()

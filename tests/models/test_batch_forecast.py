@@ -114,6 +114,15 @@ def test_a_term_between_balanced_batches_has_the_f_test():
     assert ours == pytest.approx(model.summary().to_frame().loc["sd(lot)", "pvalue"], rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", [0, 4, 5, 7, 8])
+def test_it_is_near_the_f_test_with_a_weak_batch_effect_too(seed):
+    rng, x, lot = np.random.default_rng(seed), np.linspace(-1, 1, 6), np.repeat(np.arange(6), 6)
+    y = (0.35 * x + rng.normal(0, 0.2, 6))[lot] + rng.normal(0, 0.5, 36)
+    model = L("t ~ x + (1 | lot)").fit({"t": np.exp(y), "x": x[lot], "lot": lot})
+    exact = stats.linregress(x, y.reshape(6, 6).mean(axis=1)).pvalue
+    assert model.anova()["pvalue"].iloc[1] == pytest.approx(exact, rel=0.15, abs=0.002)
+
+
 @pytest.mark.parametrize("sizes", [[200] * 10, [8] * 250])
 def test_a_few_survivors_stand_for_all(sizes, monkeypatch):
     model = W(FORMULA).fit(batches(sizes, sd=0.3, failing=0.025))

@@ -134,3 +134,15 @@ def test_truncated_data_that_leave_the_scale_free():
         W().fit(None, sf.Surv([5.0, 8.0, 9.0, 9.5, 9.9], right_truncation=10))
     with pytest.raises(sf.DataError, match="working at its right truncation"):
         sf.Surv([5, 10], [1, 0], right_truncation=10)
+
+
+@pytest.mark.parametrize("cls", [W, sf.GammaAFT, sf.BirnbaumSaunders])
+def test_the_limits_say_how_many_lives_truncation_hides(cls):
+    life = stats.weibull_min(3).ppf(np.linspace(0.02, 0.8, 30))
+    ages = np.where(np.arange(30) % 10, 1.18, np.inf)
+    hidden = cls().fit(None, sf.Surv(life, right_truncation=ages))
+    share = 0.9 * np.ravel(hidden.predict_survival(t=1.18)["estimate"])[0]
+    assert f"{share:.0%} of lives end past" in hidden.confint().attrs["note"]
+    assert "of lives end past" in str(hidden.summary())
+    model = cls().fit(None, sf.Surv(life, right_truncation=5.0))
+    assert "of lives end past" not in model.confint().attrs["note"]

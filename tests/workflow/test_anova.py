@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import survfit as sf
 from tests.diagnostics.reference import DATA, R
@@ -54,6 +54,40 @@ def test_the_default_is_near_the_f_test_where_chi_squared_is_far_from_it():
     default, plain = (sf.anova(small, large, method=m).iloc[1] for m in ("auto", "asymptotic"))
     exact = stats.f.sf(np.expm1(plain["statistic"] / 9) * 5 / 2, 2, 5)
     assert abs(default["pvalue"] - exact) < 0.02 < 0.05 < exact - plain["pvalue"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_simulation_error_does_not_swamp_a_small_correction(seed):
+    rng = np.random.default_rng(seed)
+    x, life = rng.normal(size=3000), rng.weibull(1.5, 3000)
+    model = sf.WeibullAFT().fit(x[:, None], sf.Surv(np.minimum(life, 0.17), life <= 0.17))
+    row = model.anova().iloc[1]  # 200 failures, with which the chi-squared law all but holds
+    assert row["statistic"] / stats.chi2.isf(row["pvalue"], 1) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("others", [150, 600])
+def test_a_rare_level_is_corrected_for_however_many_the_other_failures(others):
+    rng, rare = np.random.default_rng(1), np.arange(others + 3) < 3
+    data = {"t": rng.lognormal(size=others + 3), "rare": rare}
+    row = sf.LogNormalAFT("t ~ rare", scale_formula="~ rare").fit(data).anova().iloc[-1]
+    # Against a known variance, the statistic is X - 3 - 3 log(X / 3), for X chi-squared on 2.
+    exact = -1 - 3 * (special.digamma(1) + np.log(2 / 3))
+    assert row["statistic"] / stats.chi2.isf(row["pvalue"], 1) == pytest.approx(exact, rel=0.12)
+
+
+def test_the_default_repeats_itself_but_shares_no_simulation_error_among_data_sets():
+    def factor(seed, unit=1.0):
+        rng, x = np.random.default_rng(seed), np.arange(8.0)
+        model = sf.LogNormalAFT("t ~ x").fit({"t": unit * rng.lognormal(size=8), "x": x})
+        row = model.anova().iloc[1]
+        return row["statistic"] / stats.chi2.isf(row["pvalue"], 1)
+
+    factors = np.array([factor(seed) for seed in range(30)])
+    assert factor(0, 3600.0) == pytest.approx(factors[0])
+    # The statistic is -n log(1 - R^2), and 1 - R^2 has a beta law.
+    exact = 8 * (special.digamma(3.5) - special.digamma(3))
+    assert factors.std() > 0.01
+    assert factors.mean() == pytest.approx(exact, abs=0.03)
 
 
 def test_families_and_offsets_nest():

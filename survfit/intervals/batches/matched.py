@@ -22,8 +22,8 @@ _SAMPLES, _GRID, _MOST_SIMULATED = 9999, 40, 200
 _FEWEST = 50
 MATCHED = (
     "With random batches, the statistic is referred to its law in normal data with the same "
-    "information. With few batches, a term that varies only between them is found significant a "
-    'little too often. To run the test itself again, ask for method="bootstrap".'
+    "information. If the batches hardly differ, the p-value of a term that varies only between "
+    'them errs on the large side. To run the test itself again, ask for method="bootstrap".'
 )
 
 
@@ -38,6 +38,13 @@ def _simulated(strata: Strata, kept: Array, rng: np.random.Generator) -> Array:
     design = np.vstack([strata.means.T, (vectors * np.sqrt(np.abs(values))).T])
     own = np.r_[1 / strata.information, np.ones(len(values))]
     shared = np.arange(len(own)) < count
+    if likelihood.free_sd:
+        # The estimate of sd^2 + v is too small by the degrees of freedom that the smaller model
+        # spends between batches. One more, set by simulation, allows for its error.
+        scaled = design @ kept / np.sqrt(own + sd * sd * shared)[:, None]
+        spent = (np.linalg.qr(scaled)[0][:count] ** 2).sum()
+        growth = (count + 1) / max(count - spent, 1)
+        sd = np.sqrt(growth * (sd * sd + strata.variance) - strata.variance)
     y = rng.standard_normal((_SAMPLES, len(own))) * np.sqrt(own + sd * sd * shared)
     # A coefficient that is estimated between batches has no contrast within them.
     contrasts = values > 1e-6 * strata.information.sum()
