@@ -40,12 +40,10 @@ DESIGNS = [
     design(
         "Weibull, four steps, 20 units, all failed",
         *(sf.WeibullAFT, 20, [0, 120, 200, 250], [10, 13, 17, 22], (13.0, -3.0, 0.5)),
-        samples=2_000,
     ),
     design(
         "Lognormal, two steps, 40 units, time censored",
         *(sf.LogNormalAFT, 40, [0, 300], [10, 16], (13.0, -3.0, 0.7), 380),
-        samples=2_000,
     ),
     design(
         "Weibull, three steps, 60 units, inspections that span steps",

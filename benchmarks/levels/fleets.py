@@ -40,5 +40,5 @@ DESIGNS = [
     Limits("140 failures of 2,000", partial(fleet, n=2000), limits, TRUTH, samples=2000),
     Limits("1,400 failures of 20,000", partial(fleet, n=20_000), limits, TRUTH, samples=2000),
     Size("anova, 200 failures of 3,000", partial(idle_term, n=3000)),
-    Size("anova, 35 failures of 500", partial(idle_term, n=500)),
+    Size("anova, 35 failures of 500", partial(idle_term, n=500), 2000),
 ]

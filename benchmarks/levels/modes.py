@@ -87,9 +87,9 @@ def scale(model, method):
 
 DESIGNS = [
     Limits("Two modes, n = 30, time censored", timed(30), with_shape, RELIABILITY | {"shape": 3.0}),
-    Limits("Two modes, n = 60, 30% unknown", timed(60, 0.3), reliability, RELIABILITY, True, 2_000),
-    Limits("Two modes, Type-II, 28 of 40", type_two, reliability, RELIABILITY, True, 2_000),
-    Limits("Two modes, a covariate, n = 80", regression, slope, {"slope": SLOPE}, True, 2_000),
+    Limits("Two modes, n = 60, 30% unknown", timed(60, 0.3), reliability, RELIABILITY),
+    Limits("Two modes, Type-II, 28 of 40", type_two, reliability, RELIABILITY),
+    Limits("Two modes, a covariate, n = 80", regression, slope, {"slope": SLOPE}),
     Limits("Two modes, n = 40, incidence", timed(40), incidence, {"of wear": WORN}, True, 2_000),
     Limits("Two modes, n = 100, six inspections", inspected, reliability, RELIABILITY, True, 2_000),
     Limits("Two modes, n = 1,500", timed(1500), with_shape, RELIABILITY | {"shape": 3.0}),

@@ -57,13 +57,13 @@ def mixture(label, n, family, first, second, weight, stop):
     return Limits(label, fit, limits, dict(zip(names, truth, strict=True)), False, 2_000)
 
 
-def _one_weibull(label, larger, n, stop):
+def _one_weibull(label, larger, n, stop, samples):
     def pvalues(rng):
         data = _observed(100 * rng.weibull(1.5, n), stop)
         fits = [each("Surv(t, e) ~ 1").fit(data) for each in (sf.WeibullAFT, larger)]
         return with_chi_squared(sf.anova(*fits))
 
-    return Size(f"anova of a Weibull within {label}", pvalues, 2_000)
+    return Size(f"anova of a Weibull within {label}", pvalues, samples)
 
 
 DESIGNS = [
@@ -81,12 +81,13 @@ DESIGNS = [
     mixture(
         "Mixture, lognormal, 100 overlapping", 100, "lognormal", (4, 0.7), (5.3, 0.35), 0.35, 350
     ),
+    mixture("Mixture, Weibull, 60 barely apart", 60, "weibull", (4.4, 0.6), (5.1, 0.35), 0.4, 300),
 ]
 DESIGNS += [
     future_life(DESIGNS[1], lambda t: 0.7 * stats.weibull_min.cdf(t, 1 / 0.6, scale=100)),
     future_life(
         DESIGNS[3], lambda t: stats.gumbel_l.cdf(np.log(t), [3.5, 6], [0.8, 0.25]) @ [0.25, 0.75]
     ),
-    _one_weibull("limited failure, 50 units", sf.LimitedFailure, 50, 160),
-    _one_weibull("a mixture, 50 units", sf.Mixture, 50, 160),
+    _one_weibull("limited failure, 50 units", sf.LimitedFailure, 50, 160, 5_000),
+    _one_weibull("a mixture, 50 units", sf.Mixture, 50, 160, 2_000),
 ]

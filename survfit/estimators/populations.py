@@ -1,6 +1,7 @@
 """The estimators for a population whose units are not all of one kind."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -13,7 +14,7 @@ from survfit.estimators.grid import Grid
 from survfit.estimators.likelihood import LikelihoodEstimator
 from survfit.estimators.quantity import predict_quantity
 from survfit.estimators.scoring import scored_rows
-from survfit.exceptions import DataError
+from survfit.exceptions import DataError, held_warnings
 from survfit.formula.table import Table
 from survfit.intervals.choice import choose_method
 from survfit.intervals.dispatch import find_limits
@@ -34,6 +35,11 @@ _THINNED = (
     "For speed, the likelihood's departure from a quadratic was taken from a sample of the rows. "
     'method="profile" uses them all.'
 )
+_ONE_FEWER = (
+    "At this level the data can't rule out one component fewer, so they set no limits on any "
+    "component or weight. Those for the whole population's life still stand. For limits about "
+    'this peak alone, which may be far too narrow, ask for method="profile".'
+)
 
 
 class _Subpopulations(LikelihoodEstimator):
@@ -49,6 +55,11 @@ class _Subpopulations(LikelihoodEstimator):
         """Return the names of the subpopulations."""
         return list(range(1, self._populations.components + 1))
 
+    def _widened(self, request: IntervalOptions) -> bool:
+        if request.method == "auto":
+            return choose_method(self._fitted, request)[0] == "profile"
+        return request.method == "widened"
+
     def _find_limits(self, estimand: Estimand, request: IntervalOptions) -> Limits:
         """By default, divide the signed likelihood root by a factor above 1.
 
@@ -57,8 +68,7 @@ class _Subpopulations(LikelihoodEstimator):
         """
         fit = self._fitted
         with np.errstate(all="ignore"):
-            default = request.method == "auto" and choose_method(fit, request)[0] == "profile"
-            if not default and request.method != "widened":
+            if not self._widened(request):
                 return super()._find_limits(estimand, request)
             factor = self._populations.widening(fit)
         tail = max(special.ndtr(-factor * request.z), 1e-15) if request.z > 0 else request.tail
@@ -66,7 +76,7 @@ class _Subpopulations(LikelihoodEstimator):
         with np.errstate(all="ignore"):
             used = self._populations.for_profiles(fit)
         plain = replace(request, level=level, method="profile")
-        limits = find_limits(used, estimand, plain, default="widened" * default)
+        limits = find_limits(used, estimand, plain, default="widened" * (request.method == "auto"))
         if used is not fit:
             limits = replace(limits, note=join_notes(limits.note, _THINNED))
         if limits.pvalue_greater is not None and limits.pvalue_less is not None:
@@ -332,6 +342,32 @@ class Mixture(_Subpopulations):
     def _model(self, options: dict[str, Any], **learnt: Any) -> Model:
         count = whole("components", options["components"], least=2, most=MOST_COMPONENTS)
         return FiniteMixture(model_of(options["family"], **learnt.pop("base", {})), count, **learnt)
+
+    @np.errstate(all="ignore")
+    def _limits(self, names: list[str], request: IntervalOptions, test: bool) -> Limits:
+        """Leave the parameters unbounded if the limits take in a model with one component fewer.
+
+        That model is this one with any weight, or with any life for a component of no weight. A
+        search that follows one peak doesn't come upon it.
+        """
+        fit, model = self._fitted, self._populations
+        if not self._widened(request):
+            return super()._limits(names, request, test)
+        most = model.largest_root(fit) / model.widening(fit)
+        unbounded = most < request.z
+        searched = replace(request, method="wald") if unbounded and not test else request
+        with held_warnings() if unbounded else nullcontext():
+            limits = replace(super()._limits(names, searched, test), method="widened")
+        if limits.pvalue_greater is not None and limits.pvalue_less is not None:
+            bounds = special.ndtr([-most, most])
+            greater, less = np.clip([limits.pvalue_greater, limits.pvalue_less], *bounds)
+            limits = replace(limits, pvalue_greater=greater, pvalue_less=less)
+        if not unbounded:
+            return limits
+        estimand = self._estimand(names, False)
+        ends, free = np.sort(estimand.edges(), axis=0), estimand.loading.any(axis=(1, 2))
+        lower, upper = np.where(free, ends, [limits.lower, limits.upper])
+        return replace(limits, lower=lower, upper=upper, note=_ONE_FEWER)
 
     @property
     def weights_(self) -> pd.Series:

@@ -16,6 +16,7 @@ import numpy as np
 
 from survfit.censoring.responses.columns import number_rows
 from survfit.intervals import quantities
+from survfit.intervals.choice import obstacle
 from survfit.intervals.interpolation import interpolated
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.likelihood.batch import simulate_fits
@@ -41,6 +42,12 @@ _FEWEST, _FEWEST_CENTRED, _NOISE = 199, 24, 0.04
 # With so many, the error of the fit is small beside the spread of lives, and is nearly normal.
 _FAILURES_PER_PARAMETER = 50
 _LEFT_OPEN = "Some limits are left open: the fit is too uncertain to bound a life at this level."
+# The calibration of a model without pivots is rough if it takes a tail below this power of itself.
+_FAR = 2.5
+_ROUGH = (
+    "The error of the fit outweighs the scatter of lives, as it does far from the test's "
+    "conditions. These limits then hold their level only roughly."
+)
 
 
 def _calibrated(
@@ -152,7 +159,7 @@ def future_life(
     _, first, back = np.unique(number_rows(columns, count), True, True)
     gradient = cache(lambda up: _gradient(fit, rows.take(first), ages[first], request.tail, up))
     thetas, note = _refitted(fit, request, gradient)
-    default = request.n_resamples == IntervalOptions.n_resamples
+    notes, default = [note], request.n_resamples == IntervalOptions.n_resamples
     effort = quantile_effort(rows.distribution) if default else 1
     step = max(1, int(_CELLS / effort / len(thetas)))
     own, eta = rows.distribution, rows._replace(offset=0 * rows.offset).eta(fit.theta)
@@ -178,7 +185,10 @@ def future_life(
             root[reached] = interpolated(exact, features, 0.005, effort > 1)[0]
         elif len(solved):
             root[reached] = exact(np.arange(len(solved)))[0]
-        root = root[back]
+        root, far = root[back], _nominal(request.tail**_FAR, upper)
+        beyond = np.isfinite(root) & (root > far if upper else root < far)
+        if beyond.any() and obstacle(fit, "pivotal"):
+            notes.append(_ROUGH)
         life = own.quantile(np.exp(root) + spent, eta)
         return own.to_time(
             np.where(np.isfinite(root), life + rows.offset, np.inf if upper else ages)
@@ -191,5 +201,5 @@ def future_life(
         else:
             ends.append(limits(upper))
             if np.isinf(ends[-1]).any():
-                note = join_notes(note, _LEFT_OPEN)
-    return Limits(ends[0], ends[1], "calibrated", note)
+                notes.append(_LEFT_OPEN)
+    return Limits(ends[0], ends[1], "calibrated", join_notes(*notes))

@@ -330,6 +330,11 @@ class FiniteMixture(Populations):
         bias = (0.25 + 0.3 * fit.objective.n_location) / np.sqrt(failures)
         return float(1 + bias + 5 / max(self.found.get("ratio", np.inf), 5))
 
+    def largest_root(self, fit: Fit) -> float:
+        """Return the likelihood root of the model with one component fewer, if this contains it."""
+        nested = self._exchangeable(fit.likelihood)
+        return float(np.sqrt(self.found.get("ratio", np.inf))) if nested else np.inf
+
     def caveats(self, fit: Fit) -> list[str]:
         notes, failures = [], self.failures(fit.likelihood, fit.theta)
         if failures.min() < _FEW_FAILURES:

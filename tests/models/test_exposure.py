@@ -439,3 +439,13 @@ def test_plots_show_the_units_under_their_profile(rows, model):
     ]
     assert any(len(x) == len(failures) and np.allclose(x, failures) for x in drawn)
     ax.figure.clear()
+
+
+def test_a_future_life_far_from_the_steps_has_a_note():
+    profile = sf.StressProfile([0, 120, 200, 250], volts=[10, 13, 17, 22])
+    life = np.array([95.0, 130, 151, 170, 188, 204, 211, 219, 228, 240, 252, 257])
+    model = sf.WeibullAFT("Surv(start, stop, event, id=id) ~ log(volts)")
+    model.fit(profile.expand(life, life > 0))
+    far, near = (model.predict_interval({"volts": v}, n_resamples=299) for v in (4, 15))
+    assert "only roughly" in far.attrs["note"]
+    assert "only roughly" not in near.attrs["note"]

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import survfit as sf
@@ -337,3 +338,27 @@ def test_no_maximum_has_a_named_cause(model, response, cause):
 def test_the_number_of_components_is_checked(components):
     with pytest.raises(sf.DataError, match="components"):
         sf.Mixture(components=components).fit(None, [1.0, 2.0])
+
+
+@pytest.mark.parametrize("fixed", [None, {"1:sigma": 0.3, "2:sigma": 0.3}])
+def test_a_mixture_that_may_be_one_population_has_no_limits_on_its_parts(fixed):
+    life = np.random.default_rng(4).weibull(3, 40)
+    model = sf.Mixture(fixed=fixed).fit(None, life)
+    plain = sf.WeibullAFT(fixed=fixed and {"sigma": 0.3}).fit(None, life)
+    assert 2 * (model.loglik_ - plain.loglik_) < 6  # and any weight fits as well as that does
+    limits = model.confint()
+    assert list(limits.loc["1:weight", ["lower", "upper"]]) == [0, 1]
+    assert list(limits.loc["2:Intercept", ["lower", "upper"]]) == [-np.inf, np.inf]
+    assert_allclose(limits.loc["1:sigma", ["lower", "upper"]], 0.3 if fixed else [0, np.inf])
+    assert "can't rule out one component fewer" in limits.attrs["note"]
+    assert np.isfinite(model.predict_quantile(p=0.5, level=0.95)["upper"]).all()
+    assert np.isfinite(model.confint("1:Intercept", level=0.1)[["lower", "upper"]]).all(axis=None)
+
+
+def test_its_p_values_agree_with_those_open_limits():
+    rng = np.random.default_rng(4)
+    x = rng.normal(size=40)
+    model = sf.Mixture("t ~ x").fit({"t": np.exp(2 * x) * rng.weibull(3, 40), "x": x})
+    table = model.summary().to_frame().loc[["1:x", "2:x"]]
+    assert np.isneginf(table["lower"]).all()
+    assert (table["pvalue"] > 0.05).all()
