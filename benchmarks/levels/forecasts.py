@@ -148,6 +148,8 @@ TRIALS = {name: life_test(*case) for name, *case in CASES} | {
         sf.LogNormalAFT, stats.lognorm(1, scale=60), 300, 8, 12, 18
     ),
     "Warranty, Weibull regression, 3,000 rows, 60 returns": by_unit(3000, 12, 12, 18),
+}
+SLOW = {
     "Limited failure, 20% of 500, 64 failures": field(
         sf.LimitedFailure(FORMULA), parts(0.2, (1.5, 10), (1, np.inf)), 500, 14, 12
     ),
@@ -165,9 +167,9 @@ TRIALS = {name: life_test(*case) for name, *case in CASES} | {
 }
 
 
-def design(label, trial):
-    samples = 5_000 if label.startswith("Warranty") else 2_000
+def design(label, trial, samples):
     return Future(label, lambda rng: {"a count": outside(*trial(rng))}, samples=samples)
 
 
-DESIGNS = [design(*each) for each in TRIALS.items()]
+DESIGNS = [design(*each, 5_000) for each in TRIALS.items()]
+DESIGNS += [design(*each, 2_000) for each in SLOW.items()]

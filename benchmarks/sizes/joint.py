@@ -1,6 +1,6 @@
 """Simulate both tail error rates of JointWeibull's 95% limits.
 
-Samples in which a line has no failures can't be fitted, and are left out.
+Samples in which a line has no failures have no maximum, and are counted apart.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ TARGETS = ("shape", "rate_1", "rate_2", "B10, line 1", "B10, line 2")
 
 
 def misses(removals, shape, rates, size, seed):
-    """Return the share of lower limits above the truth and of upper limits below it."""
+    """Return how often each method's limits lie above and below the truth, and the fits made."""
     scheme = sf.Scheme(removals)
     truth = np.r_[shape, rates, (-np.log(0.9) / np.array(rates)) ** (1 / shape)]
     y, lines = draw_joint(scheme, shape, np.log(rates), size, np.random.default_rng(seed))
@@ -35,15 +35,16 @@ def misses(removals, shape, rates, size, seed):
             )
             lower, upper = (np.concatenate([f[end] for f in frames]) for end in ("lower", "upper"))
             rows.append([lower > truth, upper < truth])
-    return {method: 100 * np.mean(rows, axis=0).T for method, rows in found.items()}
+    missed = {method: 100 * np.mean(rows, axis=0).T for method, rows in found.items()}
+    return missed, len(found["auto"])
 
 
 def run(samples: int, seed: int) -> pd.DataFrame:
     """Return both error rates, in percent, for each case and quantity."""
     lines = []
     for name, case in CASES.items():
-        found = misses(*case, samples, seed)
+        found, fits = misses(*case, samples, seed)
         for method in ("wald", "auto"):
             cells = ["{:.1f} / {:.1f}".format(*rates) for rates in found[method]]
-            lines.append([name, "default" if method == "auto" else "Wald", *cells])
-    return pd.DataFrame(lines, columns=["Failures, units a line", "Method", *TARGETS])
+            lines.append([name, "default" if method == "auto" else "Wald", *cells, samples - fits])
+    return pd.DataFrame(lines, columns=["Failures, units a line", "Method", *TARGETS, "No maximum"])

@@ -45,8 +45,8 @@ _LEFT_OPEN = "Some limits are left open: the fit is too uncertain to bound a lif
 # The calibration of a model without pivots is rough if it takes a tail below this power of itself.
 _FAR = 2.5
 _ROUGH = (
-    "The error of the fit outweighs the scatter of lives, as it does far from the test's "
-    "conditions. These limits then hold their level only roughly."
+    "The error of the fit outweighs the scatter of lives, as it can with few failures or far from "
+    "the test's conditions. These limits then hold their level only roughly."
 )
 
 

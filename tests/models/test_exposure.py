@@ -443,9 +443,11 @@ def test_plots_show_the_units_under_their_profile(rows, model):
 
 def test_a_future_life_far_from_the_steps_has_a_note():
     profile = sf.StressProfile([0, 120, 200, 250], volts=[10, 13, 17, 22])
-    life = np.array([95.0, 130, 151, 170, 188, 204, 211, 219, 228, 240, 252, 257])
+    grid = np.r_[0, 120, 200, 250, 1e6]
+    exposure = np.r_[0, np.cumsum(np.diff(grid) * np.array([10, 13, 17, 22]) ** 3 / np.exp(13))]
+    life = np.interp(np.sqrt(-np.log(np.linspace(0.01, 0.99, 60))), exposure, grid)
     model = sf.WeibullAFT("Surv(start, stop, event, id=id) ~ log(volts)")
     model.fit(profile.expand(life, life > 0))
-    far, near = (model.predict_interval({"volts": v}, n_resamples=299) for v in (4, 15))
+    far, near = (model.predict_interval({"volts": v}, n_resamples=299) for v in (2, 12))
     assert "only roughly" in far.attrs["note"]
     assert "only roughly" not in near.attrs["note"]
