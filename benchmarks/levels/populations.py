@@ -57,13 +57,13 @@ def mixture(label, n, family, first, second, weight, stop):
     return Limits(label, fit, limits, dict(zip(names, truth, strict=True)), False, 2_000)
 
 
-def _one_weibull(label, larger, n, stop, samples):
+def _one_weibull(label, larger, n, stop):
     def pvalues(rng):
         data = _observed(100 * rng.weibull(1.5, n), stop)
         fits = [each("Surv(t, e) ~ 1").fit(data) for each in (sf.WeibullAFT, larger)]
         return with_chi_squared(sf.anova(*fits))
 
-    return Size(f"anova of a Weibull within {label}", pvalues, samples)
+    return Size(f"anova of a Weibull within {label}", pvalues)
 
 
 DESIGNS = [
@@ -88,6 +88,6 @@ DESIGNS += [
     future_life(
         DESIGNS[3], lambda t: stats.gumbel_l.cdf(np.log(t), [3.5, 6], [0.8, 0.25]) @ [0.25, 0.75]
     ),
-    _one_weibull("limited failure, 50 units", sf.LimitedFailure, 50, 160, 5_000),
-    _one_weibull("a mixture, 50 units", sf.Mixture, 50, 160, 2_000),
+    _one_weibull("limited failure, 50 units", sf.LimitedFailure, 50, 160),
+    _one_weibull("a mixture, 50 units", sf.Mixture, 50, 160),
 ]

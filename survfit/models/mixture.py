@@ -55,6 +55,7 @@ class FiniteMixture(Populations):
 
     rounds = ((1000, 6), (8, 14))
     hopeless, preference = 30.0, 2.0
+    needs_peak = True
 
     def __init__(self, base: Model, components: int, found: dict[str, float] | None = None) -> None:
         super().__init__(base, components, found)

@@ -362,3 +362,10 @@ def test_its_p_values_agree_with_those_open_limits():
     table = model.summary().to_frame().loc[["1:x", "2:x"]]
     assert np.isneginf(table["lower"]).all()
     assert (table["pvalue"] > 0.05).all()
+
+
+def test_a_mixture_is_tested_among_the_samples_that_could_have_been():
+    life = np.random.default_rng(0).weibull(2, 10)
+    y = sf.Surv(np.minimum(life, 1.1), life < 1.1)
+    table = sf.anova(sf.WeibullAFT().fit(None, y), sf.Mixture().fit(None, y))
+    assert "had no maximum, and are left out" in table.attrs["note"]
