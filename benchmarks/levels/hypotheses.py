@@ -37,11 +37,11 @@ def both(rng, *samples, rho=0, **options):
     return {"default": result.pvalue, "chi-squared": stats.chi2.sf(result.statistic, result.df)}
 
 
-def log_rank(label, *groups, rho=0, samples=5_000):
+def log_rank(label, *groups, rho=0):
     def pvalues(rng):
         return both(rng, *(lives(rng, *group) for group in groups), rho=rho)
 
-    return Size(f"Log-rank: {label}", pvalues, samples)
+    return Size(f"Log-rank: {label}", pvalues)
 
 
 def stratified(rng):
@@ -52,11 +52,11 @@ def stratified(rng):
     return both(rng, "Surv(t, e) ~ group", data=frame, strata="site")
 
 
-def default(label, test, *groups, samples=5_000):
+def default(label, test, *groups):
     def pvalues(rng):
         return {"default": test.test(*(lives(rng, *group) for group in groups)).pvalue}
 
-    return Size(label, pvalues, samples)
+    return Size(label, pvalues)
 
 
 def timed_bootstrap(rng):
@@ -81,23 +81,19 @@ DESIGNS = [
         "rho = 1, late entry, 4, 8 and 20 units",
         *((4, "complete"), (8, "late", 0.6), (20, "late", 0.3)),
         rho=1,
-        samples=2_000,
     ),
-    Size("Log-rank: two strata of 3 and 13, rounded times", stratified, 2_000),
+    Size("Log-rank: two strata of 3 and 13, rounded times", stratified),
     default("Log-rank: 150 and 600 units, chi-squared", sf.LogRankTest(), (150,), (600, "time", 2)),
     default("EDF, Weibull: 500 complete", EDF, (500,)),
     default("EDF, Weibull: Type-II, 500 of 2,000", EDF, (2_000, "Type-II", 500)),
     Size("EDF, Weibull: 1,000 units, time, 14% fail", timed_bootstrap),
     default("EDF, Weibull: 4,000 units, time, 14% fail", EDF, (4_000, "time", 0.39)),
     default("EDF, Weibull: 400 units, random, 55% fail", EDF, (400, "random", 2)),
-    default(
-        "EDF, Weibull: 20,000 units, random, 8% fail", EDF, (20_000, "random", 0.5), samples=2_000
-    ),
+    default("EDF, Weibull: 20,000 units, random, 8% fail", EDF, (20_000, "random", 0.5)),
     default(
         "EDF, gamma: 160 complete",
         sf.EDFTest("gamma"),
         (160, "complete", None, gamma),
-        samples=2_000,
     ),
     default("Spacings, Weibull: 3,000 complete", sf.SpacingsTest("weibull"), (3_000,)),
 ]

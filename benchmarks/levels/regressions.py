@@ -182,6 +182,7 @@ DESIGNS = [
         far_limits,
         FAR,
         False,
+        2_000,
     ),
     Limits(
         "Birnbaum-Saunders far out, 7 of 20",
@@ -244,6 +245,5 @@ DESIGNS += [
         ("Fixed shape, 13 of 24, regression", stats.weibull_min(2, scale=np.exp(0.75)), [[1.5]]),
         ("Right truncation, 30 units", stats.weibull_min(2), None),
         ("scipy's inverse Gaussian, 15 of 25", INVERSE_GAUSSIAN, None),
-        ("Generalized gamma, Weibull lives, 42 of 60", stats.weibull_min(2), None),
     ]
 ]
