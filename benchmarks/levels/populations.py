@@ -86,6 +86,10 @@ DESIGNS = [
 DESIGNS += [
     future_life(DESIGNS[1], lambda t: 0.7 * stats.weibull_min.cdf(t, 1 / 0.6, scale=100)),
     future_life(
+        limited("Limited failure, 93% of 40, followed to the end", 40, 0.93, 0.5, (250, 400), 0.1),
+        lambda t: 0.93 * stats.weibull_min.cdf(t, 2, scale=100),
+    ),
+    future_life(
         DESIGNS[3], lambda t: stats.gumbel_l.cdf(np.log(t), [3.5, 6], [0.8, 0.25]) @ [0.25, 0.75]
     ),
     _one_weibull("limited failure, 50 units", sf.LimitedFailure, 50, 160),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from survfit.diagnostics.parameter_draws import draw_parameters
 from survfit.diagnostics.residuals import one_unit_each
 from survfit.estimators.grid import Grid
 from survfit.estimators.likelihood import LikelihoodEstimator
@@ -20,6 +21,7 @@ from survfit.intervals.choice import choose_method
 from survfit.intervals.dispatch import find_limits
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
+from survfit.intervals.prediction import future_life
 from survfit.intervals.profile import Profile
 from survfit.likelihood.coordinates import LINKS
 from survfit.likelihood.distribution import Distributions
@@ -29,11 +31,15 @@ from survfit.models.limited_failure import LimitedPopulation
 from survfit.models.mixture import MOST_COMPONENTS, FiniteMixture
 from survfit.models.numerical import model_of
 from survfit.utils.options import whole
+from survfit.utils.parallel import generator
 from survfit.utils.types import Array
 
 _THINNED = (
     "For speed, the likelihood's departure from a quadratic was taken from a sample of the rows. "
     'method="profile" uses them all.'
+)
+_MAY_NEVER_FAIL = (
+    "Some upper limits are left open: the data leave too large a chance that a unit never fails."
 )
 _ONE_FEWER = (
     "At this level the data can't rule out one component fewer, so they set no limits on any "
@@ -148,6 +154,32 @@ class _Floored(Estimand):
 
     def distance(self, theta: Array, way: Array, psi: Array) -> Array:
         return super().distance(theta, way, np.maximum(psi, self.floor))
+
+
+def _life_or_never(
+    fit: Fit, rows: Distributions, age: Array | None, request: IntervalOptions
+) -> Limits:
+    """Return limits for a life, with no upper one where never failing is too likely.
+
+    That chance is averaged over the fraction's uncertainty. Refits can't show it when the estimate
+    is at or near 1, since every unit that is simulated from there can fail.
+    """
+    limits = future_life(fit, rows, age, request)
+    bounded = np.flatnonzero(np.isfinite(limits.upper))
+    if not len(bounded):
+        return limits
+    with held_warnings():
+        draws = draw_parameters(fit, "auto", IntervalOptions(n_resamples=256), generator(0))
+    rows, alive, never = rows.take(bounded), np.zeros(len(bounded)), np.zeros(len(bounded))
+    ages = np.array([np.full(len(bounded), -np.inf) if age is None else age[bounded]])
+    ages = np.stack([ages, np.full(ages.shape, np.inf)])
+    for picks in np.array_split(draws.picks, min(len(draws.picks), 1 + len(bounded) // 1000)):
+        hazards = rows.distribution.cumulative_hazard(ages, rows.eta(draws.thetas[picks]))
+        alive, never = np.array([alive, never]) + np.exp(-hazards).sum(axis=1)
+    upper = limits.upper.copy()
+    upper[bounded[never > request.tail * alive]] = np.inf
+    note = join_notes(limits.note, _MAY_NEVER_FAIL * bool(np.isinf(upper[bounded]).any()))
+    return replace(limits, upper=upper, note=note)
 
 
 class LimitedFailure(_Subpopulations):
@@ -271,6 +303,9 @@ class LimitedFailure(_Subpopulations):
         self, kind: str, grid: Grid, request: IntervalOptions | None
     ) -> tuple[Array, Limits | None]:
         fit, model = self._fitted, self._populations
+        if kind == "life":
+            hooks = self._distributions, self._find_limits, _life_or_never
+            return predict_quantity(fit, kind, grid, request, *hooks)
         whole = not model.regressed and self.params_["fraction"] == 1
         if kind != "mean" or "until" in grid.columns or not whole:
             return super()._quantity(kind, grid, request)

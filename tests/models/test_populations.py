@@ -369,3 +369,12 @@ def test_a_mixture_is_tested_among_the_samples_that_could_have_been():
     y = sf.Surv(np.minimum(life, 1.1), life < 1.1)
     table = sf.anova(sf.WeibullAFT().fit(None, y), sf.Mixture().fit(None, y))
     assert "had no maximum, and are left out" in table.attrs["note"]
+
+
+@pytest.mark.parametrize(("n", "bounded"), [(10, False), (200, True)])
+def test_a_life_is_bounded_only_if_enough_units_have_all_failed(n, bounded):
+    """By Laplace's rule, the next unit is one that never fails with a chance of 1 / (n + 2)."""
+    life = stats.weibull_min(2).ppf((np.arange(n) + 0.5) / n)
+    limits = sf.LimitedFailure().fit(None, life).predict_interval(n_resamples=199)
+    assert np.isfinite(limits["upper"].iloc[0]) == bounded
+    assert ("never fails" in limits.attrs["note"]) != bounded
