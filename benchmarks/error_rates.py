@@ -135,7 +135,7 @@ def _limit_lines(design: Limits, results: list) -> list[dict]:
         {
             "Quantity": name,
             "Default": _tails(ours),
-            "Wald": _tails(wald),
+            "Wald": _tails(wald) * (not np.isnan(results[0]["wald"]).all()),
             "Median length, default / profile": length,
             "Target": _target(ours, design.regular),
         }
