@@ -87,7 +87,7 @@ DESIGNS = [
     design("Weibull, 5 batches of 6, sd = sigma", sf.WeibullAFT, [6] * 5, 0.5, np.inf),
     design("Weibull, 8 of 2 to 12, censored", sf.WeibullAFT, [2, 12, 6, 4] * 2, 0.3, 3.3),
     design("Weibull, 8 of 6, censored, sd = 0", sf.WeibullAFT, [6] * 8, 0.0, 3.3),
-    design("Weibull, 30 of 4, censored", sf.WeibullAFT, [4] * 30, 0.5, 3.3),
+    design("Weibull, 30 of 4, censored", sf.WeibullAFT, [4] * 30, 0.5, 3.3)._replace(samples=5_000),
     design("Lognormal, 6 of 80, censored", sf.LogNormalAFT, [80] * 6, 0.2, 3.6),
     future("Weibull, 8 batches of 20, a third failed", [20] * 8, 0.3, 2.5),
     no_effect("Weibull, 5 batches of 6", sf.WeibullAFT, [6] * 5, np.inf),

@@ -25,7 +25,7 @@ def limited(label, n, fraction, sigma, stops, p):
 
     truth = {"Intercept": np.log(100), "sigma": sigma, "fraction": fraction}
     truth[f"B{100 * p:g}"] = 100 * (-np.log1p(-p / fraction)) ** sigma
-    return Limits(label, fit, limits, truth, regular=False, samples=2_000)
+    return Limits(label, fit, limits, truth, regular=False)
 
 
 def _two_plants(rng):
@@ -75,7 +75,6 @@ DESIGNS = [
         lambda model, method: [model.confint(method=method)],
         {"Intercept": 4, "x": 0.4, "sigma": 0.6, "logit intercept": -1.2, "logit slope": 1},
         regular=False,
-        samples=2_000,
     ),
     mixture("Mixture, Weibull, 80 units", 80, "weibull", (3.5, 0.8), (6, 0.25), 0.25, 500),
     mixture(

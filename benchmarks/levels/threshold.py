@@ -23,7 +23,7 @@ def _design(label, estimator, shape, distribution, observe, slope=None):
     def fit(rng):
         return estimator(threshold=True).fit(*observe(law, rng))
 
-    return Limits(label, fit, limits, truth | {"B10": law.ppf(0.1)}, False, 2_000)
+    return Limits(label, fit, limits, truth | {"B10": law.ppf(0.1)}, False)
 
 
 def _stopped(n, share=1.0):
@@ -73,7 +73,7 @@ DESIGNS = [
         "Lognormal threshold, 24 of 30", sf.LogNormalAFT, ("sigma", 0.6), stats.lognorm, _type_two
     ),
     _design("Gamma threshold, 50 units", sf.GammaAFT, ("shape", 3), stats.gamma, _stopped(50)),
-    Size("anova for a threshold, Weibull shape 2, 40 units", _no_threshold, 2_000),
+    Size("anova for a threshold, Weibull shape 2, 40 units", _no_threshold),
 ]
 DESIGNS += [
     future_life(DESIGNS[0], stats.weibull_min(2, THRESHOLD, SCALE).cdf),
