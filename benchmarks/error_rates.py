@@ -79,7 +79,7 @@ def future_life(design: Limits, cdf: Callable[[float], float], new: Any = None) 
         lower, upper = design.fit(rng).predict_interval(new)[["lower", "upper"]].iloc[0]
         return {"a life": (cdf(lower), 1 - cdf(upper) if upper < np.inf else 0.0)}
 
-    return Future(design.label, misses, design.regular, 1_000)
+    return Future(design.label, misses, design.regular)
 
 
 def _ends(design: Limits, model: Any, method: str) -> np.ndarray:
