@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from gompertz import Gompertz
 from scipy import stats
 from speed import against_budget
 
@@ -12,16 +13,6 @@ import survfit as sf
 
 EXACT, INSPECTED = "Surv(time, failed)", 'Surv(lower, upper, type="interval2")'
 STEPS = sf.StressProfile([0, 40, 80], volts=[10, 13, 17])
-
-
-class Gompertz(sf.LifeModel):
-    parameters = {"rate": "log", "growth": "identity"}
-
-    def log_density(self, t, rate, growth):
-        return np.log(rate) + growth * t + self.log_survivor(t, rate, growth)
-
-    def log_survivor(self, t, rate, growth):
-        return -rate * np.expm1(growth * t) / growth
 
 
 def _worn(rng, n):

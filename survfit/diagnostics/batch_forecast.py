@@ -17,7 +17,8 @@ from scipy import special
 from survfit.diagnostics.forecast import Fleet, count_limits
 from survfit.diagnostics.parameter_draws import Draws, draw_parameters
 from survfit.exceptions import DataError
-from survfit.intervals.batches.draws import draw_thetas, sobol
+from survfit.intervals.batches.draws import draw_thetas
+from survfit.intervals.batches.limits import FEW_BATCHES
 from survfit.intervals.batches.stand_in import thinned
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.likelihood.distribution import RowLaws
@@ -25,6 +26,7 @@ from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.models.batch_likelihood import BatchLikelihood
 from survfit.models.batch_shifts import ShiftLaws, draw_shifts, nodes_about, shift_laws
+from survfit.optimize.quadrature import sobol
 from survfit.utils.parallel import generator
 from survfit.utils.types import Array
 
@@ -99,7 +101,7 @@ class BatchFleet(Fleet):
         else:
             found = draw_parameters(fit, method, request, rng)
             thetas, method = found.thetas[rng.choice(found.picks, len(points))], found.method
-            few = "These limits are too narrow when the batches are few." * bool(size)
+            few = FEW_BATCHES * bool(size)
             note = join_notes(found.note, few)
         p = np.c_[points[:, :even], rng.random((len(points), len(self.batches) - even))]
         sd = np.reshape(self._fitted.typical(thetas)[-1], (-1, 1))

@@ -244,9 +244,11 @@ def _test(
         test["pvalue"] /= 2
     if method in ("asymptotic", "boundary"):
         return test, method, note
-    rough, weight = _rough_factor(fit, len(large.theta), df, count) if default else (0.0, 1.0)
-    if default and not count:
-        return test | {"pvalue": special.chdtrc(df, statistic / rough)}, method, note
+    rough, weight = 0.0, 1.0
+    if default and method == "bartlett":
+        rough, weight = _rough_factor(fit, len(large.theta), df, count)
+        if not count:
+            return test | {"pvalue": special.chdtrc(df, statistic / rough)}, method, note
     if options["random_state"] is None:
         # With one seed for all data, every test of a design would share its simulation error.
         options = options | {"random_state": generator(round(100 * statistic))}

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from survfit.diagnostics.ridge import along_ridge
 from survfit.exceptions import DataError, warn
@@ -16,6 +15,7 @@ from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.models.populations import Populations
 from survfit.optimize.linalg import inverse
+from survfit.optimize.quadrature import sobol
 from survfit.utils.parallel import generator, run_all
 from survfit.utils.types import Array
 
@@ -177,11 +177,6 @@ def _stand_in(fit: Fit) -> tuple[Likelihood, Callable[[Array], Array]]:
     return whole, _values(whole, probes)
 
 
-def _uniforms(count: int, width: int, rng: np.random.Generator) -> Array:
-    """Return at least so many scrambled Sobol points, which are worth several times as many."""
-    return qmc.Sobol(width, rng=rng).random_base2(int(np.ceil(np.log2(count)))) + 2.0**-31
-
-
 def _picks(weights: Array, count: int, rng: np.random.Generator) -> Array:
     """Resample at even steps."""
     places = (np.arange(count) + rng.random()) / count
@@ -207,7 +202,7 @@ def _widening(fit: Fit) -> float:
 
 
 def _profiled(fit: Fit, request: IntervalOptions, rng: np.random.Generator) -> Draws:
-    normals = _widening(fit) * special.ndtri(_uniforms(_distinct(request), len(fit.theta) + 1, rng))
+    normals = _widening(fit) * special.ndtri(sobol(_distinct(request), len(fit.theta) + 1, rng))
     thetas, nodes, nearest = along_ridge(fit, normals[:, 0])
     for i, node in enumerate(nodes):
         some = nearest == i
@@ -236,7 +231,7 @@ def _weighed(fit: Fit, request: IntervalOptions, rng: np.random.Generator, auto:
 
     options: dict[str, Any] = {"n_jobs": request.n_jobs, "progress": request.progress}
     for count in (_distinct(request), 4 * _distinct(request)):
-        points = _uniforms(count, size + 1, rng)
+        points = sobol(count, size + 1, rng)
         steps = special.ndtri(points[:, 1:]) / np.sqrt(
             special.chdtri(_TAILS, points[:, :1]) / _TAILS
         )
@@ -312,6 +307,6 @@ def draw_parameters(
         options: dict[str, Any] = request.simulation | {"random_state": rng}
         (thetas,), note = simulate_fits(fit.likelihood, fit.theta, count, **options).kept()
         return Draws(thetas, np.arange(len(thetas)), method, note)
-    normals = special.ndtri(_uniforms(_distinct(request), len(fit.theta), rng))
+    normals = special.ndtri(sobol(_distinct(request), len(fit.theta), rng))
     thetas = _placed(fit, fit.cov, normals)[0]
     return Draws(thetas, _picks(np.ones(len(thetas)), count, rng), method, note)

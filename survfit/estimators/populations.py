@@ -171,8 +171,8 @@ def _life_or_never(
     with held_warnings():
         draws = draw_parameters(fit, "auto", IntervalOptions(n_resamples=256), generator(0))
     rows, alive, never = rows.take(bounded), np.zeros(len(bounded)), np.zeros(len(bounded))
-    ages = np.array([np.full(len(bounded), -np.inf) if age is None else age[bounded]])
-    ages = np.stack([ages, np.full(ages.shape, np.inf)])
+    ages = np.full((2, 1, len(bounded)), np.inf)  # now and at the end of time, for any draw
+    ages[0] = -np.inf if age is None else age[bounded]
     for picks in np.array_split(draws.picks, min(len(draws.picks), 1 + len(bounded) // 1000)):
         hazards = rows.distribution.cumulative_hazard(ages, rows.eta(draws.thetas[picks]))
         alive, never = np.array([alive, never]) + np.exp(-hazards).sum(axis=1)

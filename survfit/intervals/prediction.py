@@ -148,6 +148,13 @@ def _refitted(
     return thetas, note
 
 
+def distinct_rows(rows: Distributions, ages: Array) -> tuple[Array, Array]:
+    """Return one row of each kind, and each row's kind. The ages must be less the offsets."""
+    columns = [*rows.loading.reshape(len(ages), -1).T, *rows.base.T, ages]
+    _, first, back = np.unique(number_rows(columns, len(ages)), True, True)
+    return first, back
+
+
 @one_blas_thread
 def future_life(
     fit: Fit, rows: Distributions, age: Array | None, request: IntervalOptions
@@ -155,8 +162,7 @@ def future_life(
     """Return limits on the time scale, for a unit of each row that has reached an age."""
     count = len(rows.base)
     ages = np.full(count, -np.inf) if age is None else age
-    columns = [*rows.loading.reshape(count, -1).T, *rows.base.T, ages - rows.offset]
-    _, first, back = np.unique(number_rows(columns, count), True, True)
+    first, back = distinct_rows(rows, ages - rows.offset)
     gradient = cache(lambda up: _gradient(fit, rows.take(first), ages[first], request.tail, up))
     thetas, note = _refitted(fit, request, gradient)
     notes, default = [note], request.n_resamples == IntervalOptions.n_resamples

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
+from scipy.stats import qmc
 
 from survfit.utils.types import Array
 
@@ -131,3 +132,8 @@ def integrate(
             low = (low[~done] + width[~done] * np.arange(4)[:, None] / 4).ravel()
             width, cells = np.tile(width[~done] / 4, 4), np.tile(cells[~done], 4)
     return top + np.log(total[0] / np.sqrt(2 * np.pi)), total[1] / total[0], total[2:] / total[0]
+
+
+def sobol(count: int, width: int, rng: np.random.Generator) -> Array:
+    """Return at least so many scrambled Sobol points, which are worth several times as many."""
+    return qmc.Sobol(width, rng=rng).random_base2(int(np.ceil(np.log2(count)))) + 2.0**-31

@@ -13,21 +13,12 @@ from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
 import survfit as sf
+from benchmarks.gompertz import Gompertz
 from tests.estimators.lives import MIXED, lives
 from tests.models.direct import assert_is_the_maximum, loglik
 
 DATA, NEW = lives(), {"x": [0.0, 1.0], "g": "a"}
 TIMES = np.array([2.1, 3.9, 5.0, 5.8, 6.6, 7.7, 8.3, 9.6, 11.2, 14.5])
-
-
-class Gompertz(sf.LifeModel):
-    parameters = {"rate": "log", "growth": "identity"}
-
-    def log_density(self, t, rate, growth):
-        return np.log(rate) + growth * t + self.log_survivor(t, rate, growth)
-
-    def log_survivor(self, t, rate, growth):
-        return -rate * np.expm1(growth * t) / growth
 
 
 class OwnWeibull(sf.LifeModel):

@@ -8,21 +8,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import survfit as sf
+from benchmarks.gompertz import Gompertz
 from survfit.diagnostics.empirical import probability_points
 from tests.plots.reading import fitted_lines, labelled, legend, markers, words
 
 CAPACITOR = sf.datasets.load("capacitor")
 TIED = sf.Surv([2, 3, 3, 3, 7, 9], [1, 1, 1, 1, 1, 0], count=[1, 1, 1, 2, 1, 4])
-
-
-class Gompertz(sf.LifeModel):
-    parameters = {"rate": "log", "growth": "identity"}
-
-    def log_density(self, t, rate, growth):
-        return np.log(rate) + growth * t + self.log_survivor(t, rate, growth)
-
-    def log_survivor(self, t, rate, growth):
-        return -rate * np.expm1(growth * t) / growth
 
 
 @pytest.fixture(scope="module")

@@ -9,27 +9,21 @@ from typing import cast
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
-from survfit.censoring.responses.columns import number_rows
 from survfit.intervals.batches.spread import SpreadProfile
 from survfit.intervals.batches.strata import Strata
 from survfit.intervals.interpolation import interpolated
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
-from survfit.intervals.prediction import future_life
+from survfit.intervals.prediction import distinct_rows, future_life
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.models.random_batch import RandomBatch
+from survfit.optimize.quadrature import sobol
 from survfit.optimize.roots import find_root
 from survfit.utils.parallel import generator, track
 from survfit.utils.types import Array
 
 _FEW_FAILURES, _CELLS = 10, 2**18
-
-
-def sobol(count: int, width: int, rng: np.random.Generator) -> Array:
-    """Return at least so many evenly spread points inside the unit cube."""
-    return qmc.Sobol(width, rng=rng).random_base2(int(np.ceil(np.log2(count)))) + 2.0**-31
 
 
 def draw_thetas(fit: Fit, points: Array) -> tuple[Array, str]:
@@ -110,8 +104,7 @@ def life_in_new_batch(
         parts = np.array_split(some, min(len(some), 1 + len(some) * len(u) // _CELLS))
         return np.hstack([*map(solve, track(parts, len(parts), request.progress, "Predicting"))])
 
-    columns = [*rows.loading.reshape(count, -1).T, *rows.base.T, ages]
-    _, first, back = np.unique(number_rows(columns, count), True, True)
+    first, back = distinct_rows(rows, ages)
     way = rows.loading[first, 0] @ np.atleast_2d(np.cov(thetas.T))
     share = np.log1p(np.vecdot(way, rows.loading[first, 0]) / unit[first] ** 2)[:, None]
     reached = -(np.expm1(-spent[first, None]) ** [1, 2, 3])

@@ -49,6 +49,7 @@ _CELLS, _COMPONENTS = 2**18, 37
 _MARGIN = 0.7
 # Past so many estimands, the default interpolates.
 _MANY_ESTIMANDS = 150
+FEW_BATCHES = "These limits are too narrow when the batches are few."
 _INTERPOLATED = (
     f"Most limits are interpolated, to about {2 * TOLERANCE} standard errors. To search for each "
     "one, ask for method='integrated'."
@@ -312,7 +313,7 @@ def batch_limits(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limi
         method, note = choose_method(fit, request)
     if method not in ("integrated", "profile", "empirical", "bootstrap"):
         found = find_limits(fit, estimand, request)
-        few = "These limits are too narrow when the batches are few." * (request.method == "auto")
+        few = FEW_BATCHES * (request.method == "auto")
         return replace(found, note=join_notes(found.note, few))
     methods = _Methods(fit, method)
     if method == "integrated" and not methods.can_integrate:
