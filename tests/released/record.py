@@ -155,4 +155,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     models = fits() | further_fits()
     saved = {name: (pickle.dumps(each, 4), answers(each, name)) for name, each in models.items()}
-    (HERE / f"format_{FORMAT_VERSION}.pickle").write_bytes(pickle.dumps(saved, 4))
+    (HERE / f"format_{FORMAT_VERSION}_at_{sys.argv[1]}.pickle").write_bytes(pickle.dumps(saved, 4))

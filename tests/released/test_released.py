@@ -22,9 +22,9 @@ from tests.released.frechet import FrechetAFT
 HERE = Path(__file__).parent
 RELEASED = {path.stem: json.loads(path.read_text()) for path in HERE.glob("interface_*.json")}
 SAVED = {
-    (version, name): each
-    for version in range(1, FORMAT_VERSION + 1)
-    for name, each in pickle.loads((HERE / f"format_{version}.pickle").read_bytes()).items()
+    (path.stem, name): each
+    for path in sorted({*HERE.glob("format_?.pickle"), *HERE.glob("format_*_at_*.pickle")})
+    for name, each in pickle.loads(path.read_bytes()).items()
 }
 
 
@@ -45,6 +45,11 @@ def breaks(old, new):
     added = [each for each in new if each[0] not in {name for name, *_ in old}]
     needed = [name for name, kind, default in added if default is None and "VAR" not in kind]
     return found + [f"{name} is new and required" for name in needed]
+
+
+def test_every_format_has_pickles_on_record():
+    recorded = {int(stem.split("_")[1]) for stem, _ in SAVED}
+    assert recorded == set(range(1, FORMAT_VERSION + 1))
 
 
 def test_the_guard_sees_each_kind_of_break():
