@@ -22,8 +22,6 @@ from survfit.intervals.dispatch import find_limits
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.prediction import future_life
-from survfit.intervals.profile import Profile
-from survfit.likelihood.coordinates import LINKS
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.model import Model
@@ -270,34 +268,7 @@ class LimitedFailure(_Subpopulations):
                 f"method={request.method!r} fails with the fraction on its boundary of 1. Use the "
                 "default."
             )
-        predicted = model.folded(fit.objective) and estimand.distribution is fit.model
-        if predicted and request.alternative != "greater":
-            far = np.r_[fit.theta[:-1], fit.theta[-1] + 8 * np.sqrt(fit.cov[-1, -1])]
-            infinite = np.isposinf([estimand.value(fit.theta), estimand.value(far)]).any()
-            if infinite and choose_method(fit, request)[0] in ("profile", "widened"):
-                return self._limits_near_infinity(estimand, request)
         return super()._find_limits(estimand, request)
-
-    def _limits_near_infinity(self, estimand: Estimand, request: IntervalOptions) -> Limits:
-        """Find limits for what is infinite at some fractions, where no search can follow it.
-
-        The fit at the fraction's lower limit is within the limits of everything else. So a
-        quantile that is infinite there has no upper limit.
-        """
-        fit, find = self._fitted, super()._find_limits
-        bound = replace(request, level=1 - request.tail, alternative="greater")
-        share = self._estimand(["fraction"], False)
-        least = LINKS["share"].forward(find(share, bound).lower)
-        edge = estimand.value(Profile.of(fit, share).reach(least).theta)
-        psi, (lower, upper) = estimand.value(fit.theta), estimand.edges()
-        endless = np.isposinf(edge) & np.isfinite(psi)
-        for part, asked in ((endless, bound), (~endless, request)):
-            if part.any():
-                found = find(estimand.take(part), asked)
-                lower[part], upper[part] = found.lower, found.upper
-        upper = np.where(np.isposinf(psi), np.fmax(upper, estimand.reported(edge)), upper)
-        lower, upper = request.sided(lower, upper, *np.sort(estimand.edges(), axis=0))
-        return replace(found, lower=lower, upper=upper)
 
     def _quantity(
         self, kind: str, grid: Grid, request: IntervalOptions | None

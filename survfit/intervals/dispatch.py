@@ -11,6 +11,7 @@ from survfit.intervals.choice import choose_method
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.integral import Integral
 from survfit.intervals.interpolation import TOLERANCE, expansion, interpolated
+from survfit.intervals.inversion import profile
 from survfit.intervals.methods.adjusted import adjusted
 from survfit.intervals.methods.empirical import averaged, empirical
 from survfit.intervals.methods.exact import exact
@@ -20,7 +21,6 @@ from survfit.intervals.methods.simulated import bootstrap, pivotal
 from survfit.intervals.methods.wald import asymptotic, wald
 from survfit.intervals.methods.widened import widened
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
-from survfit.intervals.search import profile
 from survfit.likelihood.fit import Fit
 from survfit.models.effort import refit_effort
 from survfit.models.thinning import matched

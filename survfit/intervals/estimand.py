@@ -8,6 +8,7 @@ import numpy as np
 
 from survfit.likelihood.distribution import Distribution
 from survfit.optimize.differences import differences
+from survfit.optimize.roots import find_root
 from survfit.utils.types import Array
 
 _STEP = 2e-4
@@ -37,6 +38,8 @@ class Estimand:
     null: Array | None = None
     #: Marks the estimands whose psi is the log of a spread.
     logged: Array | None = None
+    #: If psi is the root of an equation: ``implicit(self, psi)`` gives what `surface` does.
+    implicit: Callable[["Estimand", Array], tuple["Estimand", Array]] | None = None
 
     def __len__(self) -> int:
         return len(self.loading)
@@ -121,8 +124,23 @@ class Estimand:
         weights = np.divide(self.distribution.shift, (self.loading**2).sum(axis=2))
         return np.einsum("tk,tkp->tp", np.nan_to_num(weights), self.loading)
 
+    def surface(self, psi: Array) -> tuple["Estimand", Array]:
+        """Return a function of theta that rises with the estimand, and its value where that is psi.
+
+        The thetas whose p quantile is y are those whose cdf at y is p. The cdf needs no search and
+        is smooth, where the quantile may leap across a gap between two populations, or to infinity.
+        """
+        return (self, psi) if self.implicit is None else self.implicit(self, psi)
+
+    def rate(self, theta: Array, psi: Array, step: Array) -> Array | float:
+        """Return how much of that function's value a unit of psi is worth, at theta."""
+        if self.implicit is None:
+            return 1.0
+        below, above = (self.surface(psi + each)[0].value(theta) for each in (-step, step))
+        return (below - above) / (2 * step)
+
     def distance(self, theta: Array, way: Array, psi: Array) -> Array:
-        """Return how far along `way` from theta psi has a value; NaN if Newton can't tell."""
+        """Return how far along `way` from theta psi has a value; NaN if it never does."""
         predictors, along = self.predictors(theta), self.change(way)
         along = along.reshape(len(along), *[1] * (predictors.ndim - along.ndim), *along.shape[1:])
         straight = self.function is None
@@ -133,14 +151,36 @@ class Estimand:
             )
         if straight:
             return (psi - self.at(predictors)) / along[0]
-        distance, close = np.zeros(predictors.shape[1:]), 1e-11 * (1 + np.abs(psi))
-        for _ in range(25):
+        distance, close = np.zeros(predictors.shape[1:]), 1e-7 * (1 + np.abs(psi))
+        for turn in range(8):
             value, gradient, _ = self.local(predictors + distance * along)
-            miss = psi - value
-            distance += miss / (gradient * along).sum(axis=0)
-            if not (np.abs(miss) > close).any():
+            miss, slope = psi - value, (gradient * along).sum(axis=0)
+            if not turn:
+                sign, stride = (
+                    np.sign(slope),
+                    np.fmin(np.abs(miss / slope), self._stride(predictors, along)),
+                )
+            distance += miss / slope
+            if not (np.abs(miss) > close).any():  # the error after this step is about its square
                 break
-        return np.where(np.abs(miss) < 1e3 * close, distance, np.nan)
+        lost = ~(np.abs(miss) < close)
+        if not (lost & np.isfinite(predictors).all(axis=0)).any():
+            return np.where(lost, np.nan, distance)
+
+        # Newton's steps overshot, so the root is bracketed first.
+        def excess(x: Array) -> Array:
+            return sign * (self.at(predictors + x * along) - psi)
+
+        start = np.where(lost, 0.0, np.nan)
+        found = find_root(excess, start, stride, reach=200, tolerance=1e-10 * stride, most=40)
+        return np.where(
+            lost, np.where(np.abs(excess(found)) < close, found, np.nan), distance
+        )
+
+    def _stride(self, predictors: Array, along: Array) -> Array:
+        """Return how far along a direction some predictor changes by one of its natural units."""
+        units = self.distribution.units(predictors) if self.distribution else [1.0] * len(along)
+        return 1 / np.max([np.abs(a) / unit for a, unit in zip(along, units, strict=True)], axis=0)
 
     def derivatives(self, theta: Array, second: bool = False) -> tuple[Array, Array, Array | None]:
         """Return psi, its gradient in theta and, if asked for and not 0, its Hessian."""

@@ -1,5 +1,6 @@
 """The profile likelihood: fits with an estimand held fixed, for many values at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,7 +14,17 @@ from survfit.optimize.linalg import dot, inverse, times
 from survfit.optimize.newton import newton
 from survfit.utils.types import Array
 
+#: A constrained fit that gains less log-likelihood than this has stayed on the path it started on.
+SMALL_CLIMB = 0.5
 _PLAIN_STEPS = 3
+# Other starts lie so many standard errors from the estimate, and at most so many natural units.
+_AWAY, _MOST_UNITS = 2.5, 3.0
+# Constrained fits from other starts, times their rows, that are run at a time.
+_CELLS = 2**19
+# Fits whose log-likelihoods differ by less than this are taken to be the same.
+_DISTINCT = 1e-3
+#: Scores some constrained fits, given their profiles and which estimand each is for.
+Merit = Callable[["Profile", "ConstrainedFit", Array], Array]
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,7 @@ class ConstrainedFit:
     theta: Array
     #: R, the signed root of twice the drop in log-likelihood; NaN where the fit failed.
     root: Array
+    #: That of `Estimand.surface`.
     tangent: Tangent
     #: Half the log of det J(MLE) / det J(nuisance parameters, here). NaN where the constrained
     #: maximum is only approached, at infinity.
@@ -30,6 +42,13 @@ class ConstrainedFit:
     #: The Newton step that was left untaken, and its squared length in standard errors.
     step: Array
     error: Array
+    #: The slope of the profile log-likelihood in psi.
+    slope: Array
+    #: The log-likelihood, also where the fit failed, and how far it rose from the start.
+    value: Array
+    climb: Array
+    #: 1 where the nuisance parameters are well determined, falling to 0 as one runs to infinity.
+    regularity: Array
 
     def log_departure(self, at_maximum: Array, here: Array, change: Array) -> Array:
         """Return log|u| for the adjustment R* = R + log|u / R| / R.
@@ -61,7 +80,10 @@ class Profile:
     se: Array
     #: The change in the constrained theta per unit of psi, next to the maximum.
     drift: Array
-    way: Array
+    #: The inverse of the information at the maximum.
+    cov: Array
+    #: Other local maxima of the one sample's likelihood, a row each.
+    peaks: tuple[Array, ...] = ()
 
     @classmethod
     def about(
@@ -73,22 +95,18 @@ class Profile:
         pull = times(cov, normal)
         variance = dot(pull, normal)
         drift = pull / variance[:, None]
-        # Moving the location alone keeps every spread as it is, however far one has to go.
-        way, shift = drift, estimand.shift
-        if shift is not None:
-            share = dot(shift, normal) ** 2 * dot(times(cov, shift), shift) / dot(shift, shift) ** 2
-            way = np.where((share > 1e-3 * variance)[:, None], shift, drift)
         theta = np.broadcast_to(theta, drift.shape)
         value, log_det = (
             np.broadcast_to(v, count) for v in (value, np.linalg.slogdet(-hessian)[1])
         )
-        return cls(likelihood, estimand, theta, value, log_det, psi, np.sqrt(variance), drift, way)
+        cov = np.broadcast_to(cov, (count, *cov.shape[1:]))
+        return cls(likelihood, estimand, theta, value, log_det, psi, np.sqrt(variance), drift, cov)
 
     @classmethod
     def of(cls, fit: Fit, estimand: Estimand) -> Self:
         """Set up from one fit."""
         maximum = fit.theta[None], np.array([fit.value]), fit.hessian[None]
-        return cls.about(fit.likelihood, estimand, *maximum)
+        return replace(cls.about(fit.likelihood, estimand, *maximum), peaks=fit.other_peaks)
 
     def take(self, index: Array) -> Self:
         """Return the profiles of some estimands, in any order and with any repeats."""
@@ -101,32 +119,86 @@ class Profile:
         """theta, given only once if the estimands share a sample."""
         return self.theta if self.likelihood.sample.batched else self.theta[:1]
 
-    def constrain(self, psi: Array, start: Array, slack: Array | float = 1e-14) -> ConstrainedFit:
-        """Fit with each estimand held at its psi, from a start that is near.
+    @property
+    def one_peak(self) -> bool:
+        """Whether a constrained fit has one local maximum, so that any start will do."""
+        return self.likelihood.model.log_concave(self.likelihood)
 
-        A fit may stop once its `error` is within `slack`.
+    def _way(self, surface: Estimand, start: Array) -> Array:
+        """Return the direction in theta along which a fit returns to its surface.
+
+        Moving the location alone keeps every spread as it is, however far one has to go. Where
+        that hardly changes psi, the direction is that in which psi costs the least likelihood.
         """
-        ascent = ConstrainedAscent(self.likelihood, self.estimand, psi, self.way)
-        theta = ascent.onto_surface(self.likelihood.model.restart(self.likelihood, start))
-        for attempt in range(_PLAIN_STEPS + 1):  # so near a start seldom needs a line search
-            sums = self.likelihood.evaluate(theta)
+        shift = surface.shift
+        if shift is not None and (surface.function is None or surface.additive):
+            return shift
+        normal = surface.derivatives(start)[1]
+        pull = times(self.cov, normal)
+        variance = dot(pull, normal)
+        if shift is None:
+            return pull / variance[:, None]
+        # The share of psi's variance that lies along the shift.
+        share = dot(shift, normal) ** 2 * dot(times(self.cov, shift), shift)
+        share /= dot(shift, shift) ** 2 * variance
+        closed = surface.distribution is None or surface.distribution.explicit_quantile
+        enough = share > (1e-3 if closed else 0.05)
+        return np.where(enough[:, None], shift, pull / variance[:, None])
+
+    def _regularity(self, ascent: ConstrainedAscent, theta: Array, tangent: Tangent) -> Array:
+        """Return 1 / s, or 1 if that is less. s is the largest constrained standard error.
+
+        In its natural units, 1 / s is about the distance, in standard errors, from the edge at
+        which a parameter is infinite. A location that is far outside the data has a large s and
+        is none the worse for it, so a tenth of its s counts.
+        """
+        matrix, curvature = ascent.restrict(-tangent.hessian, tangent.normal)
+        usable = np.isfinite(matrix).all(axis=(1, 2))
+        values, vectors = np.linalg.eigh(np.where(usable[:, None, None], matrix, 0.0))
+        across = ascent.way / dot(ascent.way, tangent.normal)[:, None]
+        variances = (vectors**2 / values[:, None]).sum(axis=2) - across**2 / curvature[:, None]
+        errors = self.likelihood.in_units(theta, np.sqrt(np.abs(variances)))
+        for parameter, part in zip(
+            self.likelihood.model.parameters, self.likelihood.slices, strict=True
+        ):
+            errors[part] /= 10 if parameter.driven else 1
+        return np.where(values[:, 0] > 0, np.minimum(1 / errors.max(axis=0), 1.0), 0.0)
+
+    def constrain(self, psi: Array, start: Array, slack: Array | float = 1e-14, most: int = 40) -> ConstrainedFit:
+        """Climb to a local maximum with each estimand held at its psi.
+
+        A fit may stop once its `error` is within `slack`, and fails after `most` evaluations.
+        """
+        likelihood, one_peak = self.likelihood, self.one_peak
+        surface, level = self.estimand.surface(psi)
+        start = likelihood.model.restart(likelihood, start)
+        ascent = ConstrainedAscent(likelihood, surface, level, self._way(surface, start))
+        theta = ascent.onto_surface(start)
+        for attempt in range(_PLAIN_STEPS + 1):  # a start that is near seldom needs a line search
+            sums = likelihood.evaluate(theta)
+            if not attempt:
+                at_start = sums.value.copy()
             tangent = ascent.tangent(theta, sums)
-            step, regular = ascent.step_along(tangent)
+            step, definite = ascent.step_along(tangent)
             error, size = dot(step, sums.gradient), ascent.measure(theta, step)[0]
-            going = regular & (error >= slack) & (error < 2) & (size < 0.7)
+            # On the way to infinity, further steps would gain nothing and only end in overflow.
+            flat = definite & (error < 1e-6) & (size >= 0.2) & (not one_peak)
+            going = definite & ~flat & (error >= slack) & (error < 2) & (size < 0.7)
             if attempt == _PLAIN_STEPS or not going.any():
                 break
             theta = np.where(going[:, None], ascent.move(theta, step), theta)
-        regular &= (error < slack) & (size < 0.01)
-        if not regular.all():
-            far = np.flatnonzero(~regular)
+        regular = definite & (error < slack) & (size < 0.01)
+        step[flat], error[flat] = 0.0, 0.0
+        if not (regular | flat).all():
+            far = np.flatnonzero(~(regular | flat))
             rest = ascent.samples(far)
-            found = newton(rest, theta[far], 1e-7, 40)
+            found = newton(rest, theta[far], 1e-7 if one_peak else 1e-3, most)
             for whole, part in zip(sums, rest.objective.evaluate(found.theta), strict=True):
                 whole[far] = part
-            settled = found.converged | (np.abs(dot(found.step, found.gradient)) < 1e-6)
-            theta[far], regular[far], step[far] = found.theta, found.converged, 0.0
-            error[far] = np.where(settled, 0.0, np.nan)
+            settled = found.converged | (np.abs(dot(found.step, found.gradient)) < 1e-4)
+            still = rest.measure(found.theta, found.step)[0] < 1e-3
+            theta[far], regular[far], step[far] = found.theta, found.converged | settled & still, 0
+            error[far] = np.where(settled & np.isfinite(sums.value[far]), 0.0, np.nan)
             tangent = ascent.tangent(theta, sums)
         root = np.sign(psi - self.psi) * np.sqrt(
             np.maximum(2 * (self.value - sums.value) - error, 0)
@@ -135,7 +207,47 @@ class Profile:
         sign, log_det = np.linalg.slogdet(matrix)
         log_volume = (self.log_det - log_det + np.log(curvature)) / 2
         log_volume[~regular | (sign <= 0)] = np.nan
-        return ConstrainedFit(theta, root, tangent, log_volume, step, error)
+        regularity = np.isfinite(log_volume) * (
+            1.0 if one_peak else self._regularity(ascent, theta, tangent)
+        )
+        slope = tangent.slope * self.estimand.rate(theta, psi, 1e-4 * self.se)
+        rest_of_it = step, error, slope, sums.value, sums.value - at_start, regularity
+        return ConstrainedFit(theta, root, tangent, log_volume, *rest_of_it)
+
+    def _other_starts(self) -> Array:
+        """Return thetas of shape (starts, estimands, size), spread over the likelihood's ridges."""
+        starts = [self.theta, *(np.broadcast_to(peak, self.theta.shape) for peak in self.peaks)]
+        for part in self.likelihood.slices[1:]:
+            if part.stop > part.start:
+                step = (
+                    _AWAY * self.cov[:, part.start] / np.sqrt(self.cov[:, [part.start], part.start])
+                )
+                sizes = self.likelihood.in_units(self.theta, step)[self.likelihood.n_location :]
+                step /= np.maximum(sizes.max(axis=0) / _MOST_UNITS, 1.0)[:, None]
+                starts += [self.theta + step, self.theta - step]
+        return np.array(starts)
+
+    def better(self, psi: Array, root: Array, merit: Merit | None = None) -> Array:
+        """Look from other starts for constrained fits with a smaller R; NaN where none is found.
+
+        Another local maximum that is almost as high also counts, if its `merit` is above 0.
+        """
+        starts, best = self._other_starts(), np.full(self.theta.shape, np.nan)
+        step = max(1, _CELLS // (len(starts) * max(len(self.likelihood.sample), 200)))
+        for first in range(0, len(psi), step):
+            some = np.arange(first, min(first + step, len(psi)))
+            each = np.tile(some, len(starts))
+            trials = self.take(each)
+            found = trials.constrain(psi[each], np.vstack(starts[:, some]), 1e-5, 15)
+            gain = np.nan_to_num(found.value - trials.value + root[each] ** 2 / 2, neginf=0.0)
+            rival = (gain > -1) & (gain < -_DISTINCT) & np.isfinite(found.root)
+            if merit is not None and rival.any():
+                gain[rival] = np.nan_to_num(merit(trials, found, each))[rival]
+            if (gain > _DISTINCT).any():
+                gain[trials.likelihood.model.spurious(trials.likelihood, found.theta)] = 0.0
+                chosen = gain.reshape(len(starts), -1).argmax(axis=0) * len(some) + some - first
+                best[some] = np.where(gain[chosen, None] > _DISTINCT, found.theta[chosen], np.nan)
+        return best
 
     def _approach(self, psi: Array) -> tuple[Array, Array]:
         """Follow the constrained fits out towards psi; return starts there, and the last R."""
@@ -145,11 +257,12 @@ class Profile:
         i = np.arange(len(psi))
         while len(i):
             constrained = self.take(i).constrain(
-                reached[i] + stride[i], theta[i] + drift[i] * stride[i, None]
+                reached[i] + stride[i], theta[i] + drift[i] * stride[i, None], 1e-5
             )
             good = np.isfinite(constrained.root)
             j = i[good]
             drift[j] = (constrained.theta[good] - theta[j]) / stride[j, None]
+            drift[j] *= constrained.regularity[good, None] > 0
             theta[j], root[j], reached[j] = (
                 constrained.theta[good],
                 constrained.root[good],
@@ -166,13 +279,22 @@ class Profile:
         Where no fit can be found, R is NaN; or, if `or_nearest`, the last R on the way there.
         """
         constrained = self.constrain(psi, self.theta + self.drift * (psi - self.psi)[:, None])
-        lost = np.flatnonzero(
-            np.isnan(constrained.log_volume) & np.isfinite(psi) & (psi != self.psi)
-        )
+        doubtful = np.isnan(constrained.log_volume)
+        if not self.one_peak:
+            doubtful |= ~(constrained.climb < SMALL_CLIMB)
+        lost = np.flatnonzero(doubtful & np.isfinite(psi) & (psi != self.psi))
         if not len(lost):
             return constrained
-        start = constrained.theta.copy()
-        start[lost], nearest = self.take(lost)._approach(psi[lost])
+        some, start = self.take(lost), constrained.theta.copy()
+        approached, nearest = some._approach(psi[lost])
+        found = some.constrain(psi[lost], approached)
+        worse = np.abs(found.root) > np.abs(constrained.root[lost])
+        worse |= np.isnan(found.root) & np.isfinite(constrained.root[lost])
+        start[lost[~worse]] = found.theta[~worse]
+        if not self.one_peak:
+            least = np.fmin(np.abs(found.root), np.abs(constrained.root[lost]))
+            better = some.better(psi[lost], np.nan_to_num(least, nan=1e9))
+            start[lost] = np.where(np.isnan(better), start[lost], better)
         constrained = self.constrain(psi, start)
         if or_nearest:
             constrained.root[lost] = np.where(

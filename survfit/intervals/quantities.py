@@ -4,6 +4,8 @@ Times and ages are on the y scale. Each is built from a `Distribution` alone.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -13,7 +15,7 @@ from survfit.families.law import log1mexp
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.integral import Integral
 from survfit.likelihood.coordinates import LINKS, Coordinates
-from survfit.likelihood.distribution import Distributions
+from survfit.likelihood.distribution import Distribution, Distributions
 from survfit.utils.types import Array
 
 # Log times, from which the hazard's course towards time 0 is read.
@@ -96,13 +98,38 @@ def _beyond_age(
 def quantile(rows: Distributions, p: Array, age: Array | None) -> Estimand:
     """The time by which a share p fails."""
     own, hazard = rows.distribution, -np.log1p(-p)
-    if age is None:
-        return _life(rows, lambda eta, hazard: own.quantile(hazard, eta), hazard)
 
     def life(eta: Array, age: Array, hazard: Array) -> Array:
         return own.quantile(hazard + own.cumulative_hazard(age, eta), eta)
 
-    return _beyond_age(rows, life, age, hazard)
+    def by_hazard(some: Estimand, psi: Array) -> tuple[Estimand, Array]:
+        """Hold the further cumulative hazard at the time that psi stands for."""
+        offset, *reached, hazard = some.args
+        if reached:
+            args = own.to_y(some.reported(psi)) - offset, reached[0] - offset
+        else:
+            args = psi, np.full(len(psi), -np.inf)
+
+        def function(eta: Array, y: Array, age: Array) -> Array:
+            return -_log_hazard_between(own, eta, y, age)
+
+        return Estimand(some.loading, np.positive, function, args, own, some.base), -np.log(hazard)
+
+    if age is None:
+        estimand = _life(rows, lambda eta, hazard: own.quantile(hazard, eta), hazard)
+    else:
+        estimand = _beyond_age(rows, life, age, hazard)
+    return estimand if own.explicit_quantile else replace(estimand, implicit=by_hazard)
+
+
+def _log_hazard_between(own: Distribution, eta: Array, y: Array, age: Array) -> Array:
+    """Return the log of the cumulative hazard from an age to y."""
+    total = own.log_cumulative_hazard(y, eta)
+    total = np.where(np.isinf(y) & ~np.isfinite(total), y, total)
+    if np.isneginf(age).all():
+        return total
+    value = total + log1mexp(total - own.log_cumulative_hazard(age, eta))
+    return np.where(y <= age, -np.inf, np.where(np.isinf(total), total, value))
 
 
 def survival(rows: Distributions, y: Array, age: Array | None) -> Estimand:
@@ -117,16 +144,8 @@ def survival(rows: Distributions, y: Array, age: Array | None) -> Estimand:
             y - offset,
         )
 
-    def log_hazard_so_far(eta: Array, y: Array, age: Array) -> Array:
-        total = own.log_cumulative_hazard(y, eta)
-        total = np.where(np.isinf(y) & ~np.isfinite(total), y, total)
-        if np.isneginf(age).all():
-            return total
-        value = total + log1mexp(total - own.log_cumulative_hazard(age, eta))
-        return np.where(y <= age, -np.inf, np.where(np.isinf(total), total, value))
-
     args = y - offset, np.full(len(y), -np.inf) if age is None else age - offset
-    return _of(rows, lambda psi, *_: np.exp(-np.exp(psi)), log_hazard_so_far, *args)
+    return _of(rows, lambda psi, *_: np.exp(-np.exp(psi)), partial(_log_hazard_between, own), *args)
 
 
 def hazard(rows: Distributions, y: Array, age: Array | None) -> Estimand:

@@ -1,10 +1,14 @@
-"""Invert a test statistic: find where it crosses the normal points, for many estimands at once.
+"""Find where a test statistic crosses a normal point, for many estimands at once.
 
-With the signed likelihood root R itself, that gives the profile likelihood interval.
+A limit is a crossing on the path of constrained maxima that leads out from the estimate. The path
+is followed by prediction and correction, with a shorter step whenever a fit had far to climb. A
+constrained fit only bounds the profile from below, so unless the likelihood is concave, a crossing
+stands only once no better fit is found there from other starts.
 
 References
 ----------
-Thiagarajah (1992), section 2.16.2, where that interval is LI.
+Allgower and Georg (1990), Numerical Continuation Methods, chapters 2 and 6.
+Fischer and Lewis (2021), Statistics and Computing 31, article 38, on how such searches fail.
 """
 
 from collections.abc import Callable
@@ -12,13 +16,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
-from survfit.intervals.estimand import Estimand
-from survfit.intervals.options import IntervalOptions, Limits, join_notes
-from survfit.intervals.profile import ConstrainedFit, Profile
-from survfit.likelihood.fit import Fit
-from survfit.models.thinning import Matched
+from survfit.intervals.profile import SMALL_CLIMB, ConstrainedFit, Profile
 from survfit.utils.types import Array
 
 #: Takes constrained fits to values that are standard normal at the true psi, and rise with psi.
@@ -26,20 +25,13 @@ Statistic = Callable[[Profile, ConstrainedFit], Array]
 
 # Adjustments to R are 0/0 at the estimate, so this near to it they are interpolated.
 _GAP = 0.02
-_MOST_TRIALS, _MOST_FAILURES = 70, 8
-# A sample of the rows is followed for only so many standard errors, if R is past this by then.
-_FURTHEST, _DECISIVE = 10, 5
-
-
-def drawn_in(root: Array, profile: Profile) -> Array:
-    """Return a statistic less a margin the size of a large adjustment, and at least half of it."""
-    margin = 1.5 / np.sqrt(profile.likelihood.sample.events.sum(axis=-1))
-    return root - np.clip(root / 2, -margin, margin)
-
-
-def cautious_root(profile: Profile, constrained: ConstrainedFit) -> Array:
-    """Return what stands for R* where the constrained maximum lies at infinity, and none exists."""
-    return drawn_in(constrained.root, profile)
+_MOST_TRIALS, _MOST_FAILURES, _MOST_BRANCHES = 100, 12, 4
+# A step that raises R by less than this can't have left the path for a much poorer one.
+_SMALL_RISE = 0.7
+# A profile is quadratic if R is within this share of the distance in standard errors.
+_QUADRATIC = 0.1
+# No limit is called infinite within so many standard errors of the estimate.
+_FAR = 8
 
 
 def evaluate(statistic: Statistic, profile: Profile, constrained: ConstrainedFit) -> Array:
@@ -56,10 +48,13 @@ def evaluate(statistic: Statistic, profile: Profile, constrained: ConstrainedFit
 
 class Crossings(NamedTuple):
     psi: Array
-    #: R at the last trial, whether the search had to give up, and whether a parameter ran off.
+    #: R at the last trial.
     root: Array
+    #: Whether the search could not verify the limit, and whether a parameter ran off there.
     lost: Array
     irregular: Array
+    #: Whether the profile was as good as quadratic all the way.
+    quadratic: Array
 
 
 @dataclass
@@ -69,17 +64,38 @@ class _Trials:
     place: Array
     goal: Array
     t: Array
-    #: The bracket so far: the statistic is below its goal at `low`, and above it at `high`.
-    low: Array
-    high: Array
-    #: The last trial whose fit succeeded: its t, distance from the goal, R and theta.
+    #: The last trial whose fit was accepted: its t, distance from the goal, R and theta.
     last: Array
     miss: Array
     root: Array
     theta: Array
     #: The change in theta for a unit of t, between the last two such trials.
     drift: Array
+    #: The bracket so far: the statistic is below its goal at `low`, and above it at `high`.
+    low: Array
+    high: Array
+    #: The longest step that may be taken next, and the t past which a limit may be infinite.
+    stride: Array
+    far: Array
+    #: The fits that failed, the steps that were taken back, and the brackets that closed on a jump.
     failures: Array
+    retreats: Array
+    jumps: Array
+
+    @classmethod
+    def starting(cls, profile: Profile, goal: Array, t: Array, theta: Array | None) -> Self:
+        """Start from the estimate; or from constrained fits `theta`, which are at `t`."""
+        count, drift = len(goal), profile.drift * profile.se[:, None]
+        zeros, endless = np.zeros(count), np.full(count, np.inf)
+        far = zeros + _FAR
+        if profile.estimand.implicit is not None:  # a quantile's profile is level across a gap
+            far = np.maximum(far, 2 * np.ptp(profile.likelihood.sample.time) / profile.se)
+        if theta is None:
+            last, stride = (zeros, -goal, zeros, profile.theta, drift), endless
+        else:
+            last, stride = (t, np.nan * zeros, endless, theta, 0 * drift), 0.2 * (1 + np.abs(t))
+        rest = -endless, endless, stride, far, zeros, zeros, zeros
+        return cls(np.arange(count), goal, t, *last, *rest)
 
     def keep(self, index: Array) -> Self:
         return type(self)(**{name: values[index] for name, values in vars(self).items()})
@@ -87,7 +103,7 @@ class _Trials:
     def following(self, miss: Array, slope: Array) -> Array:
         """Return Newton's next trial, kept inside the bracket and to a modest stride."""
         t, wanted = self.t, np.where(slope > 0, np.abs(miss / slope), np.inf)
-        stride = 1 + np.abs(t) * np.where(np.abs(t) > 20, 3, 1)
+        stride = np.minimum(1 + np.abs(t) * np.where(np.abs(t) > 20, 3, 1), self.stride)
         following = t - np.sign(miss) * np.minimum(wanted, stride)
         inside = (following > self.low) & (following < self.high)
         if inside.all():
@@ -95,73 +111,74 @@ class _Trials:
         middle = np.sinh((np.arcsinh(self.low) + np.arcsinh(self.high)) / 2)
         return np.where(inside | ~np.isfinite(middle), following, middle)
 
-    def unbounded(self, estimand: Estimand, psi: Array, miss: Array, root: Array) -> Array:
+    def unbounded(self, profile: Profile, psi: Array, miss: Array) -> Array:
         """Mark the searches that are short of their goal, and will never reach it."""
-        t = self.t
+        t, estimand = self.t, profile.estimand
         outward = (miss * t < 0) & np.isinf(self.high - self.low)
-        if not (outward & (np.abs(t) > 8)).any():
-            return np.zeros(len(t), dtype=bool)
-        level = np.abs(miss - self.miss) < 1e-3 * np.abs(miss * (t - self.last) / t)
-        level |= (root - self.root) * (t - self.last) < 0  # the likelihood has begun to rise again
+        if not outward.any():
+            return outward
+        # At this pace, the goal would take 50 more e-folds of the distance from the estimate.
+        level = np.abs(miss - self.miss) < 0.02 * np.abs(miss) * np.log(t / self.last)
         at_edge = estimand.reported(psi) == estimand.reported(t * np.inf)
-        return outward & (np.abs(t) > 8) & (level | at_edge | (np.abs(t) > 1e9))
+        return outward & (at_edge | (level & (np.abs(t) > self.far)) | (np.abs(t) > 1e9))
 
 
-def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Crossings:
-    """Return the psi at which each statistic reaches its goal, or an infinity if it never does.
-
-    The search starts at the Wald limit, and each constrained fit starts on the line through the
-    last two. A fit is only as exact as the search has become.
-    """
-    count, drift = len(goal), profile.drift * profile.se[:, None]
-    zeros, far = np.zeros(count), np.full(count, np.inf)
-    result = Crossings(np.empty(count), np.empty(count), *np.empty((2, count), dtype=bool))
-    now = _Trials(
-        np.arange(count), goal, goal, -far, far, zeros, -goal, zeros, profile.theta, drift, zeros
-    )
+def _follow(profile: Profile, statistic: Statistic, now: _Trials) -> Crossings:
+    """Follow each path to a crossing. A fit is only as exact as the search has become."""
+    count, one_peak = len(now.goal), profile.one_peak
+    result = Crossings(np.empty(count), np.empty(count), *np.empty((3, count), dtype=bool))
     for trial in range(_MOST_TRIALS):
-        psi, moved = profile.psi + now.t * profile.se, now.t - now.last
-        slack = np.maximum(1e-5 * np.minimum(now.miss**4, 1), 1e-13) if trial < 8 else 1e-14
-        constrained = profile.constrain(psi, now.theta + now.drift * moved[:, None], slack)
-        miss = evaluate(statistic, profile, constrained) - now.goal
+        psi, moved, scale = profile.psi + now.t * profile.se, now.t - now.last, 1 + np.abs(now.t)
+        slack = np.fmax(1e-5 * np.minimum(now.miss**4, 1), 1e-13) if trial < 8 else 1e-14
+        # A shorter step is cheaper than a long climb, unless steps have failed already.
+        most = 40 if one_peak or now.failures.max() > 1 else 12
+        constrained = profile.constrain(psi, now.theta + now.drift * moved[:, None], slack, most)
+        miss, root = evaluate(statistic, profile, constrained) - now.goal, constrained.root
+        good = ~np.isnan(miss)
+        now.failures = now.failures + ~good
+        if not one_peak:
+            strayed = ~(constrained.climb < SMALL_CLIMB) & (np.abs(moved) > 1e-3 * scale)
+            good &= ~(strayed & (np.abs(root) - np.abs(now.root) > _SMALL_RISE))
+            now.retreats = now.retreats + ~good
+            now.stride = np.where(good, np.maximum(now.stride, 2.5 * np.abs(moved)), abs(moved) / 3)
+            miss = np.where(good, miss, np.nan)
+
         # An adjustment divides by R twice, which near the estimate magnifies a loose fit's error.
-        magnified = np.where(
-            constrained.error < 1e-12, 1, np.clip(np.abs(constrained.root), _GAP, 1) ** -4
-        )
+        magnified = np.where(constrained.error < 1e-12, 1, np.clip(np.abs(root), _GAP, 1) ** -4)
         sure = miss * miss > 1e3 * constrained.error * magnified
         now.low = np.where(sure & (miss < 0), now.t, now.low)
         now.high = np.where(sure & (miss > 0), now.t, now.high)
 
         # R's own slope is known, and the statistic is nearly a straight line in R.
-        root_slope = -constrained.tangent.slope * profile.se / constrained.root
-        ratio = (miss - now.miss) / (constrained.root - now.root)
-        if trial < 8:
-            slope = root_slope * np.where((ratio > 0.5) & (ratio < 2) & (trial > 0), ratio, 1.0)
-            slope = np.where(np.abs(constrained.root) > _GAP, slope, 1.0)
-        else:  # a long search falls back on secants, and halves its bracket every third trial
-            slope = (miss - now.miss) / moved
-            slope[np.isfinite(now.high - now.low) & (trial % 3 == 0)] = 1e-300
+        ratio = (miss - now.miss) / (root - now.root)
+        slope = -constrained.slope * profile.se / root
+        slope *= np.where((ratio > 0.5) & (ratio < 2) & (trial > 0), ratio, 1.0)
+        slope = np.where(np.abs(root) > _GAP, slope, 1.0)
+        if trial >= 8:  # a long search takes secants, and halves its bracket every third trial
+            slope = np.where(now.stride < 1e3 * np.abs(moved), slope, (miss - now.miss) / moved)
+            bracketed = np.isfinite(now.high - now.low)
+            slope = np.where(bracketed, (miss - now.miss) / moved if trial % 3 else 1e-300, slope)
+        closed = good & (now.high - now.low < (1e-9 if one_peak else 1e-5) * scale)
+        # A bracket that closes on a jump has an outer end from a poorer branch. It is tried again.
+        jump = closed & (np.abs(miss) > 0.01)
+        again = jump & (now.jumps < 2) & (miss * now.t < 0)
+        now.jumps = now.jumps + again
+        now.low[again & (now.t < 0)], now.high[again & (now.t > 0)] = -np.inf, np.inf
+        now.stride = np.where(again, 0.01 * scale, now.stride)
         following = now.following(miss, slope)
-
-        good, scale = ~np.isnan(miss), 1 + np.abs(now.t)
         solved = (np.abs(miss) < 2e-5) & (np.abs(following - now.t) < 1e-4 * scale)
-        solved = (solved & (constrained.error < 1e-12)) | (
-            good & (now.high - now.low < 1e-9 * scale)
-        )
-        unbounded = now.unbounded(profile.estimand, psi, miss, constrained.root)
-        now.failures = now.failures + ~good
-        lost = ~(solved | unbounded) & (
-            (now.failures > _MOST_FAILURES) | (trial == _MOST_TRIALS - 1)
-        )
+        solved = (solved & (constrained.error < 1e-12)) | (closed & ~jump)
+        unbounded = now.unbounded(profile, psi, miss)
+        lost = (now.failures > _MOST_FAILURES) | (trial == _MOST_TRIALS - 1)
+        lost = ~(solved | unbounded) & (lost | (jump & ~again & (now.jumps >= 2)))
 
         theta = constrained.theta + constrained.step
         apart = (good & (np.abs(moved) > 1e-7 * scale))[:, None]
-        now.drift = np.where(apart, (theta - now.theta) / moved[:, None], now.drift)
+        # A parameter that ran off to infinity needs no further push.
+        drift = (theta - now.theta) / moved[:, None] * (constrained.regularity[:, None] > 0.1)
+        now.drift = np.where(apart, drift, now.drift)
         now.theta = np.where(good[:, None], theta, now.theta)
-        now.miss, now.root = (
-            np.where(good, miss, now.miss),
-            np.where(good, constrained.root, now.root),
-        )
+        now.miss, now.root = np.where(good, miss, now.miss), np.where(good, root, now.root)
         now.last = np.where(good, now.t, now.last)
         now.t = np.where(good, following, now.last + moved / 3)
         done = solved | unbounded | lost
@@ -169,15 +186,10 @@ def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Cross
             # A search that is lost keeps the nearest limit that it can vouch for.
             safe = np.where(now.goal > 0, now.high, now.low)
             t = np.where(solved, following, np.where(lost, safe, now.last * np.inf))
+            quadratic = (now.retreats == 0) & (np.abs(now.root - t) < _QUADRATIC * np.abs(t))
+            marks = lost, solved & (constrained.regularity < 0.5), quadratic
             for whole, part in zip(
-                result,
-                (
-                    profile.psi + t * profile.se,
-                    now.root,
-                    lost,
-                    solved & np.isnan(constrained.log_volume),
-                ),
-                strict=True,
+                result, (profile.psi + t * profile.se, now.root, *marks), strict=True
             ):
                 whole[now.place[done]] = part[done]
             if done.all():
@@ -187,89 +199,48 @@ def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Cross
     return result
 
 
-def _agreeing(values: Array, root: Array, null: Array, z: float, side: int, at: Crossings) -> Array:
-    """Mend the statistics at the null that contradict a limit.
+def _rivals(
+    profile: Profile, statistic: Statistic, goal: Array, found: Crossings, side: Array
+) -> tuple[Array, Array]:
+    """Return a psi at or past each limit, and a theta there that is inside it; NaN if none is.
 
-    An adjusted statistic can turn back far from the estimate, where the limit is its nearest
-    crossing. There it is continued from the limit by R, which is monotone.
+    A correction differs between branches, so the second best fit may be inside when the best isn't.
     """
-    outside = side * (null - at.psi) > 0
-    further = side * (root - at.root)
-    wrong = np.where(outside, ~(side * values > z), side * values > z)
-    mended = z + np.where(outside, np.fmax(further, 1e-9), np.fmin(further, -1e-9))
-    return np.where(wrong, side * mended, values)
+
+    def inside(trials: Profile, constrained: ConstrainedFit, each: Array) -> Array:
+        return side[each] * (goal[each] - statistic(trials, constrained)) - 0.01
+
+    psi, theta = found.psi.copy(), profile.better(found.psi, found.root, inside)
+    for peak in profile.peaks:  # one that lies within the limits, but is cut off by a valley
+        there = profile.estimand.value(peak)
+        drop = 2 * (profile.value - profile.likelihood.evaluate(peak[None]).value)
+        beyond = (side * (there - psi) > 0) & np.isfinite(there) & (drop < found.root**2)
+        psi[beyond], theta[beyond] = there[beyond], peak
+    return psi, theta
 
 
-def _within_reach(profile: Profile, null: Array) -> Array:
-    """Draw in the nulls that a sample of the rows plainly rejects, and can't speak for."""
-    far = np.flatnonzero(np.abs(null - profile.psi) > _FURTHEST * profile.se)
-    if not (isinstance(profile.likelihood, Matched) and len(far)):
-        return null
-    some, goal = profile.take(far), null.copy()
-    edge = some.psi + np.sign(null[far] - some.psi) * _FURTHEST * some.se
-    goal[far] = np.where(np.abs(some.reach(edge).root) > _DECISIVE, edge, null[far])
-    return goal
-
-
-def invert(
-    profile: Profile,
-    statistic: Statistic,
-    request: IntervalOptions,
-    method: str,
-    test: Statistic | None = None,
-) -> Limits:
-    """Return the limits and p-values of a statistic. `test`, if given, replaces it for p-values."""
-    count, z, null = len(profile.estimand), request.z, profile.estimand.null
-    # Row 0 holds the lower ends of psi, and row 1 the upper. A one-sided request needs only one.
-    sides = np.repeat([[-1], [1]], count, axis=1)
-    wanted = np.ones(sides.shape, dtype=bool)
-    if request.alternative != "two-sided":
-        rising = np.less(*profile.estimand.edges())
-        wanted = (sides > 0) == (rising == (request.alternative == "less"))
-    found = Crossings(
-        sides * np.inf, np.zeros(sides.shape), *np.zeros((2, *sides.shape), dtype=bool)
-    )
-    searched = find_crossings(profile.take(np.nonzero(wanted)[1]), statistic, sides[wanted] * z)
-    for whole, some in zip(found, searched, strict=True):
-        whole[wanted] = some
-    lower, upper = found.psi
-    note = ""
-    if found.lost.any():
-        note = (
-            "Some limits are left open or wide: the likelihood could not be followed out to them."
-        )
-    remark = ""
-    if found.irregular.any() and method != "profile":
-        remark = (
-            "At some limits another parameter runs to infinity. No small-sample correction exists "
-            "there, so those limits are widened in its place."
-        )
-    if null is None or np.isnan(null).all():
-        return Limits(lower, upper, method, note, remark=remark)
-
-    tested = np.flatnonzero(~np.isnan(null))
-    part = profile.take(tested)
-    goal = _within_reach(part, null[tested])
-    if (goal != null[tested]).any():
-        remark = join_notes(remark, "P-values below one in a million may be only upper bounds.")
-    constrained = part.reach(goal, or_nearest=True)  # which can only make a p-value too large
-    root = constrained.root
-    values = evaluate(test or statistic, part, constrained)
-    values = np.where(np.isnan(values), root, values)
-    for row, side in enumerate((-1, 1)):
-        at = Crossings(*(each[row, tested] for each in found))
-        mended = _agreeing(values, root, null[tested], z, side, at)
-        values = np.where(wanted[row, tested], mended, values)
-    scores = np.full(count, np.nan)
-    scores[tested] = values
-    return Limits(lower, upper, method, note, special.ndtr(scores), special.ndtr(-scores), remark)
-
-
-def signed_root(profile: Profile, constrained: ConstrainedFit) -> Array:
-    """Return R."""
-    return constrained.root.copy()
-
-
-def profile(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
-    """Return the limits at which R reaches the normal points."""
-    return invert(Profile.of(fit, estimand), signed_root, request, "profile")
+def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Crossings:
+    """Return the psi at which each statistic reaches its goal, or an infinity if it never does."""
+    found = _follow(profile, statistic, _Trials.starting(profile, goal, goal, None))
+    if profile.one_peak:
+        return found
+    side = np.sign(found.psi - profile.psi)
+    pending = np.flatnonzero(~found.quadratic | bool(profile.peaks))
+    for _ in range(_MOST_BRANCHES):
+        pending = pending[np.isfinite(found.psi[pending])]
+        if len(pending):
+            so_far = Crossings(*(each[pending] for each in found))
+            psi, theta = _rivals(profile.take(pending), statistic, goal[pending], so_far, side[pending])
+            beaten = ~np.isnan(theta[:, 0])
+            pending, psi, theta = pending[beaten], psi[beaten], theta[beaten]
+        if not len(pending):
+            return found
+        some = profile.take(pending)
+        start = _Trials.starting(some, goal[pending], (psi - some.psi) / some.se, theta)
+        further = _follow(some, statistic, start)
+        wider = side[pending] * (further.psi - found.psi[pending]) > 0
+        pending = pending[wider]
+        for whole, part in zip(found, further, strict=True):
+            whole[pending] = part[wider]
+    found.lost[pending] = True
+    return found

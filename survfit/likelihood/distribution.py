@@ -35,6 +35,8 @@ class Distribution(ABC):
     has_sigma: bool = False
     #: Whether y is a location, plus perhaps that scale, times an error of one fixed law.
     pivotal: bool = False
+    #: Whether `quantile` is a formula, and finite for every eta.
+    explicit_quantile: bool = False
 
     @abstractmethod
     def cumulative_hazard(self, y: Any, eta: Eta) -> Array:

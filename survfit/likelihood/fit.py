@@ -107,6 +107,12 @@ class Fit:
         """Whether the covariance is one that doesn't trust the model."""
         return self.cov_type in ("robust", "cluster")
 
+    @cached_property
+    @np.errstate(all="ignore")
+    def other_peaks(self) -> tuple[Array, ...]:
+        """The thetas of the other local maxima that may lie within the limits."""
+        return tuple(self.model.other_peaks(self))
+
     def row_variance(self, i: int, cov: Array | None = None) -> float:
         """Return the largest variance of any row's working parameter `i`.
 

@@ -186,6 +186,18 @@ class Model(Distribution):
         """Mark the thetas at which the likelihood is only running off to infinity."""
         return np.zeros(len(theta), dtype=bool)
 
+    def log_concave(self, likelihood: "Likelihood") -> bool:
+        """Whether the log-likelihood is concave, so that a local maximum is the global one."""
+        return False
+
+    def other_peaks(self, fit: "Fit") -> Sequence[Array]:
+        """Return the thetas of the local maxima that are not far below the estimate."""
+        return ()
+
+    def spurious(self, likelihood: "Likelihood", theta: Array) -> Array:
+        """Mark the local maxima that are no rivals of the estimate, however high they are."""
+        return self.degenerate(likelihood, theta)
+
     def check_maximum(
         self, objective: "Objective", coordinates: "Coordinates", found: Maximum, levels: Levels
     ) -> None:

@@ -40,7 +40,7 @@ _LOG_HAZARDS = np.arange(-34, 13, 0.125)
 class LocationScale(Model):
     """A family as a model. Its working parameters are mu and the family's `Shape`."""
 
-    out_of_core = True
+    out_of_core = explicit_quantile = True
 
     def __init__(self, family: Family) -> None:
         self.family, self.name, self.label = family, family.name, family.label
@@ -162,6 +162,10 @@ class LocationScale(Model):
         check_location_scale(self.family, objective, coordinates, found, levels)
         if objective.widths[2:] == [None] and objective.widths[1] != 0:
             check_infinite_q(objective, found, lambda: objective.each(self.start)[0])
+
+    def log_concave(self, likelihood: Likelihood) -> bool:
+        """So it is in (b / sigma, 1 / sigma), for an error law of fixed shape (Pratt, 1981)."""
+        return self.pivotal and likelihood.one_shape and not likelihood.sample.truncated
 
     def flat(self, objective: Objective) -> bool:
         return self.family.size == 3 and objective.widths[2] != 0

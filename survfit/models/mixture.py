@@ -230,6 +230,11 @@ class FiniteMixture(Populations):
         return present & free & (narrow | (spreads < 1e-9 * (1 + np.abs(parts[0][0]))))
 
     def spurious(self, likelihood: Likelihood, theta: Array) -> Array:
+        """Components that have traded places would give each the limits of the other."""
+        traded = (np.diff(self._medians(likelihood, theta)) < 0).any(axis=1)
+        return np.asarray(super().spurious(likelihood, theta) | traded)
+
+    def passed_over(self, likelihood: Likelihood, theta: Array) -> Array:
         passed = np.asarray(self._spikes(likelihood, theta).any(axis=0))
         if self._exchangeable(likelihood):
             return passed

@@ -29,6 +29,8 @@ from survfit.utils.types import Array
 _SEARCHED_ROWS = 500
 # The rows of all the samples of a batch that are searched at once.
 _CELLS = 2**15
+# The search for limits knows of at most so many peaks, and of none this far below the estimate.
+_MOST_PEAKS, _FAR_BELOW = 6, 10.0
 #: Wald's limits are the default past so many rows and failures, if no row has a working parameter
 #: whose standard error is above this many of its units.
 _MANY_ROWS, _MANY_FAILURES, _PRECISE = 2000, 500, 0.15
@@ -121,9 +123,20 @@ class Populations(Model):
     def canonical(self, objective: Objective, theta: Array) -> Array:
         """Return the thetas that are reported, among those that give the same distributions."""
 
-    def spurious(self, likelihood: Likelihood, theta: Array) -> Array:
+    def passed_over(self, likelihood: Likelihood, theta: Array) -> Array:
         """Mark the thetas that are to be passed over, however high they are."""
         return np.zeros(len(theta), dtype=bool)
+
+    def spurious(self, likelihood: Likelihood, theta: Array) -> Array:
+        return self.passed_over(by_outcome(likelihood), theta)
+
+    def other_peaks(self, fit: Fit) -> Sequence[Array]:
+        if not self.found.get("rival", -np.inf) > -_FAR_BELOW:
+            return ()
+        ends = Maximum(*(each[0] for each in self.search(fit.likelihood, 1e-7, _MOST_PEAKS)))
+        below = fit.value - ends.value
+        kept = ends.converged & (below > 1e-4) & (below < _FAR_BELOW) & ~np.isnan(ends.theta[:, 0])
+        return list(self.canonical(fit.likelihood, ends.theta[kept]))
 
     def _round(
         self,
@@ -142,7 +155,7 @@ class Populations(Model):
         tried[:, 0] = True
         each = likelihood.samples(np.nonzero(tried)[0])
         ends = newton(Ascent(each), self.canonical(each, thetas[tried]), tolerance, most)
-        passed = self.spurious(each, ends.theta)
+        passed = self.passed_over(each, ends.theta)
         ends.step[:] = np.where(passed[:, None], np.nan, np.nan_to_num(ends.step))
         ends.converged[passed] = False
         merit, places = np.full(shape, -np.inf), np.zeros(shape, dtype=np.intp)
@@ -158,7 +171,7 @@ class Populations(Model):
         ends.theta[:, 1:][~distinct] = np.nan
         return ends
 
-    def search(self, likelihood: Likelihood, tolerance: float) -> Maximum:
+    def search(self, likelihood: Likelihood, tolerance: float, last: int = 3) -> Maximum:
         """Return the ends that are left of each sample's starts, as `_round` does."""
         whole = by_outcome(likelihood)
         rough = thinned(whole, _SEARCHED_ROWS)
@@ -167,8 +180,8 @@ class Populations(Model):
             ends = self._round(rough, _leading(thetas, keep), most, 1e-7, thinning)
             thetas = ends.theta
         if thinning > 1:
-            thetas = self._round(whole, _leading(thetas, 3), 6, tolerance).theta
-        return self._round(whole, _leading(thetas, 3), 100, tolerance)
+            thetas = self._round(whole, _leading(thetas, last), 6, tolerance).theta
+        return self._round(whole, _leading(thetas, last), 100, tolerance)
 
     def _settled(self, likelihood: Likelihood, ends: Maximum, tolerance: float) -> Maximum:
         """Return each sample's best end in its canonical form, with the derivatives there."""

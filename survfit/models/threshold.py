@@ -36,7 +36,7 @@ _FIX_IT = 'give a known one with fixed={"threshold": ...}'
 class Threshold(Model):
     """Its working parameters are those of `base`, then c. y is time itself, as c may be below 0."""
 
-    log_time, needs_peak = False, True
+    log_time, needs_peak, explicit_quantile = False, True, True
 
     def __init__(self, base: LocationScale, known: bool = False) -> None:
         """`known` says that the threshold is fixed."""

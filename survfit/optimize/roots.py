@@ -7,8 +7,6 @@ import numpy as np
 
 from survfit.utils.types import Array
 
-_MOST_STEPS = 200
-
 
 @np.errstate(all="ignore")
 def find_root(
@@ -19,6 +17,7 @@ def find_root(
     reach: float = 700.0,
     tolerance: Any = 1e-12,
     growth: float = 2.0,
+    most: int = 200,
 ) -> Array:
     """Return where each element of ``excess(x)`` rises through 0, nearest to its `start`.
 
@@ -32,7 +31,7 @@ def find_root(
     low, high, root = np.full(x.shape, -np.inf), np.full(x.shape, np.inf), np.full(x.shape, np.nan)
     last, last_value, moved, before = x, np.nan * x, high, high
     going, stride = np.isfinite(x), step
-    for turn in range(_MOST_STEPS):
+    for turn in range(most):
         found = excess(x)
         value, slope = found if isinstance(found, tuple) else (found, None)
         if slope is None:

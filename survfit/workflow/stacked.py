@@ -19,11 +19,12 @@ from survfit.families.law import Terms, pairs
 from survfit.formula.model_data import select_rows
 from survfit.intervals.choice import MANY_FAILURES, complete_method, crowded
 from survfit.intervals.estimand import Estimand
+from survfit.intervals.inversion import signed_root
 from survfit.intervals.methods.adjusted import adjusted_root, needs_tangent
 from survfit.intervals.methods.empirical import empirical_root
 from survfit.intervals.options import IntervalOptions
 from survfit.intervals.profile import Profile
-from survfit.intervals.search import find_crossings, signed_root
+from survfit.intervals.search import find_crossings
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
 from survfit.models.location_scale import LocationScale

@@ -24,12 +24,13 @@ from survfit.intervals.choice import choose_method
 from survfit.intervals.dispatch import find_limits
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.interpolation import TOLERANCE, expansion, interpolated
+from survfit.intervals.inversion import invert, signed_root
 from survfit.intervals.methods.empirical import empirical_root
 from survfit.intervals.methods.simulated import bootstrap
 from survfit.intervals.methods.wald import wald
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.profile import ConstrainedFit, Profile
-from survfit.intervals.search import find_crossings, invert, signed_root
+from survfit.intervals.search import find_crossings
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.models.batch_likelihood import BatchLikelihood

@@ -21,9 +21,10 @@ from scipy import special
 
 from survfit.families.normal import normal_hazard
 from survfit.intervals.estimand import Estimand
+from survfit.intervals.inversion import cautious_root, faded, invert
 from survfit.intervals.options import IntervalOptions, Limits
 from survfit.intervals.profile import ConstrainedFit, Profile
-from survfit.intervals.search import cautious_root, invert
+from survfit.intervals.search import Statistic
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.linalg import times
@@ -61,7 +62,12 @@ def needs_tangent(likelihood: Likelihood) -> bool:
     return plain and not (likelihood.model.group_coordinates and likelihood.one_shape)
 
 
-def adjusted_root(profile: Profile, constrained: ConstrainedFit, tangent: bool = False) -> Array:
+def adjusted_root(
+    profile: Profile,
+    constrained: ConstrainedFit,
+    tangent: bool = False,
+    fallback: Statistic = cautious_root,
+) -> Array:
     """Return the normal score of P = Phi(R) + phi(R) (1/R - 1/q).
 
     P leaves [0, 1] in far tails, and much sooner with many coefficients. The other form of the
@@ -79,7 +85,7 @@ def adjusted_root(profile: Profile, constrained: ConstrainedFit, tangent: bool =
     score = -np.sign(root) * np.where(log_tail < 0, special.ndtri_exp(log_tail), np.inf)
     margin = max(0.12, 0.4 / max(1, len(profile.likelihood.x)))
     bounded = np.minimum(np.maximum(score, modified - margin), modified + margin)
-    return np.where(np.isfinite(modified), bounded, cautious_root(profile, constrained))
+    return faded(bounded, fallback(profile, constrained), constrained)
 
 
 def adjusted(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:

@@ -18,9 +18,10 @@ from scipy import linalg
 
 from survfit.censoring.sample import Sample
 from survfit.intervals.estimand import Estimand
+from survfit.intervals.inversion import cautious_root, faded, invert
 from survfit.intervals.options import IntervalOptions, Limits
 from survfit.intervals.profile import ConstrainedFit, Profile
-from survfit.intervals.search import cautious_root, invert
+from survfit.intervals.search import Statistic
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.linalg import times
@@ -38,7 +39,10 @@ def enough_rows(likelihood: Likelihood, theta: Array, hessian: Array) -> bool:
 
 
 def empirical_root(
-    profile: Profile, constrained: ConstrainedFit, replicates: Likelihood | None = None
+    profile: Profile,
+    constrained: ConstrainedFit,
+    replicates: Likelihood | None = None,
+    fallback: Statistic = cautious_root,
 ) -> Array:
     """Return R* = R + log|u / R| / R."""
     units, root = replicates or profile.likelihood, constrained.root
@@ -50,7 +54,7 @@ def empirical_root(
         times(scores, values - null_values),
     )
     shift = (log_u - np.log(np.abs(root))) / root
-    return np.where(np.isfinite(shift), root + shift, cautious_root(profile, constrained))
+    return faded(root + shift, fallback(profile, constrained), constrained)
 
 
 def empirical(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:

@@ -14,9 +14,9 @@ import numpy as np
 
 from survfit.censoring import Plan
 from survfit.intervals.estimand import Estimand
+from survfit.intervals.inversion import invert
 from survfit.intervals.options import IntervalOptions, Limits
 from survfit.intervals.profile import ConstrainedFit, Profile
-from survfit.intervals.search import invert
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.linalg import dot, inverse, solve_definite, times

@@ -1,7 +1,7 @@
 """Cautious limits for a likelihood that is far from quadratic, as the generalized gamma's is.
 
 There the expansion behind R* fails, and each of R and R* misses too often on some side. This takes
-whichever is nearer to 0, and draws it in by a margin that fades with the root of the failures. The
+whichever is nearer to 0, and shrinks it by a margin that fades with the root of the failures. The
 margin was chosen by simulation.
 
 References
@@ -9,16 +9,14 @@ References
 Barndorff-Nielsen (1986), Biometrika 73, 307-322.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from survfit.intervals.estimand import Estimand
+from survfit.intervals.inversion import invert, shrunk, signed_root
 from survfit.intervals.methods.adjusted import adjusted_root, needs_tangent
 from survfit.intervals.methods.empirical import empirical_root
 from survfit.intervals.options import IntervalOptions, Limits
 from survfit.intervals.profile import ConstrainedFit, Profile
-from survfit.intervals.search import drawn_in, invert
 from survfit.likelihood.fit import Fit
 from survfit.utils.types import Array
 
@@ -30,10 +28,11 @@ def widened(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
     def statistic(profile: Profile, constrained: ConstrainedFit) -> Array:
         root = constrained.root
         if at_failures:
-            modified = adjusted_root(profile, constrained, needs_tangent(fit.likelihood))
+            modified = adjusted_root(
+                profile, constrained, needs_tangent(fit.likelihood), signed_root
+            )
         else:
-            modified = empirical_root(profile, constrained)
-        nearer = np.isfinite(constrained.log_volume) & ((modified - root) * root < 0)
-        return drawn_in(np.where(nearer, modified, root), profile)
+            modified = empirical_root(profile, constrained, fallback=signed_root)
+        return shrunk(np.where((modified - root) * root < 0, modified, root), profile)
 
-    return replace(invert(Profile.of(fit, estimand), statistic, request, "widened"), remark="")
+    return invert(Profile.of(fit, estimand), statistic, request, "widened")
