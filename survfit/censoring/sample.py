@@ -82,6 +82,14 @@ class Sample:
         """Return the fields that are in use."""
         return {name: values for name, values in vars(self).items() if values is not None}
 
+    def counts(self) -> dict[str, Array]:
+        """Return the fields that count units."""
+        return {name: values for name, values in self.arrays().items() if name in _COUNTS}
+
+    def map_counts(self, function: Callable[[Array], Array]) -> "Sample":
+        """Apply a function to every count."""
+        return replace(self, **{name: function(values) for name, values in self.counts().items()})
+
     def state(self) -> dict[str, Array | None]:
         """Return the arguments of the constructor, under the names that pickles have for them."""
         times = {"time": self.time, "lower": self.lower, "width": self.width, "limit": self.limit}
@@ -141,11 +149,11 @@ class Sample:
 
     def weighted(self, weights: Array) -> "Sample":
         """Return the sample with its counts multiplied, by one set of weights or by a batch."""
-        return replace(self, **{k: v * weights for k, v in self.arrays().items() if k in _COUNTS})
+        return self.map_counts(lambda counts: counts * weights)
 
     def by_outcome(self) -> "Sample":
         """Split the rows so that all units of a row share one outcome; `row` gives the source."""
-        counts = {name: getattr(self, name) for name in _COUNTS if getattr(self, name) is not None}
+        counts = self.counts()
         places = [np.flatnonzero(np.atleast_2d(values).any(axis=0)) for values in counts.values()]
         source = np.concatenate(places)
         kind = np.repeat(list(counts), [len(each) for each in places])

@@ -16,10 +16,8 @@ from scipy import special
 
 from survfit.diagnostics.forecast import Fleet, count_limits
 from survfit.diagnostics.parameter_draws import Draws, draw_parameters
-from survfit.exceptions import DataError
 from survfit.intervals.batches.draws import draw_thetas
 from survfit.intervals.batches.limits import FEW_BATCHES
-from survfit.intervals.batches.stand_in import thinned
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.likelihood.distribution import RowLaws
 from survfit.likelihood.fit import Fit
@@ -27,11 +25,10 @@ from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.models.batch_likelihood import BatchLikelihood
 from survfit.models.batch_shifts import ShiftLaws, draw_shifts, nodes_about, shift_laws
 from survfit.optimize.quadrature import sobol
-from survfit.utils.parallel import generator
 from survfit.utils.types import Array
 
-# The rows that stand for more, those that each get a binomial draw, and draws times batches.
-_MOST_ROWS, _FEW_ROWS, _MOST_SHIFTS = 200, 8, 1_000_000
+# Draws times batches.
+_MOST_SHIFTS = 1_000_000
 
 
 class _Shifted(Likelihood):
@@ -111,32 +108,6 @@ class BatchFleet(Fleet):
         picks = np.resize(rng.permutation(len(p)), total)
         return Draws(np.c_[thetas, p], picks, method, join_notes(self.note, note))
 
-    def _counts(self, fleet: Fleet, period: int, theta: Array, draws: Draws, seed: int) -> Array:
-        rows = np.flatnonzero((fleet.end[period] > fleet.start[period]) & (fleet.counts > 0))
-        if not len(rows):
-            return np.zeros(len(draws.picks))
-        fleet = fleet.rows(rows, [period])
-        units, total = fleet.counts, fleet.counts.sum()
-        if len(rows) > _MOST_ROWS:
-            size = np.mean([fleet.chance(each) for each in draws.thetas[:8]], axis=0)
-            rows, units = thinned(fleet.likelihood.extras["batch"], size, units, _MOST_ROWS)
-            fleet = fleet.rows(rows)
-        parts = np.array_split(draws.thetas, 1 + len(draws.thetas) * len(units) // (4 * CHUNK))
-        chances = (fleet.chance(part) for part in parts)
-        if len(units) <= _FEW_ROWS and not (units % 1).any():
-            trials, chance = units, np.concatenate(list(chances))[draws.picks]
-        else:  # one binomial law with the mean and variance of the sum
-            sums = np.concatenate([np.c_[each @ units, each**2 @ units] for each in chances])
-            mean, square = np.hsplit(sums[draws.picks], 2)
-            trials = np.clip(np.ceil(mean**2 / (square + 1e-300)), 1, total)
-            chance = np.minimum(mean / trials, 1.0)
-        if np.isnan(chance).any():
-            raise DataError(
-                "The batches say too little for the count to have limits. Use level=None for the "
-                "estimate, or give a parameter with fixed=."
-            )
-        return generator(seed).binomial(trials.astype(np.int64), chance).sum(axis=1)
-
     def limits(self, groups: list[Array], method: str, request: IntervalOptions) -> Limits:
         """Return limits of shape (groups, periods), given the rows of each group."""
-        return count_limits(self.fit, self, groups, method, request, self._draws, self._counts)
+        return count_limits(self.fit, self, groups, method, request, self._draws)

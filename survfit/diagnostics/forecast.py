@@ -10,11 +10,12 @@ Tian, Meng, Nordman and Meeker (2022), Predicting the number of future events, J
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from survfit.censoring.responses.columns import number_rows
 from survfit.diagnostics.parameter_draws import Draws, draw_parameters
 from survfit.exceptions import DataError
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
@@ -25,8 +26,6 @@ from survfit.utils.types import Array
 
 #: Counts with limits in one forecast: the horizons times the groups.
 MAX_FORECASTS = 10_000
-# More kinds of unit than this are represented by this many, or by 32 for each parameter.
-_MOST_KINDS = 400
 # Up to this many kinds each get a binomial draw of their own.
 _FEW_KINDS = 8
 
@@ -62,53 +61,41 @@ class Fleet:
         reached = 1.0 if before is spent else np.exp(np.fmin(spent - before, 0.0))
         return np.where(end > start, reached * within, 0.0)
 
-    def condensed(self, theta: Array, period: int) -> tuple["Fleet", Array, bool]:
-        """Return a few rows for one period, the units that each stands for, and if that is exact.
-
-        Equal rows are merged. If too many are left, they are sampled at even steps of the
-        expected count, with weights that keep that count as it is.
-        """
-        likelihood, chance = self.likelihood, self.chance(theta, period)
+    def merged(self, theta: Array, period: int) -> "Fleet":
+        """Return the units that are at risk in one period, with a row for each kind."""
+        likelihood = self.likelihood
         ages = self.start[period], self.end[period], likelihood.sample.time
-        key = np.round(np.broadcast_arrays(chance, *likelihood.predictors(theta), *ages), 10)
-        order = np.lexsort(key)
-        starts = np.flatnonzero(np.r_[True, (key[:, order[1:]] != key[:, order[:-1]]).any(axis=0)])
-        rows, counts = order[starts], np.add.reduceat(self.counts[order], starts)
-        most = min(_MOST_KINDS, 32 * max(len(theta), 2))
-        if len(rows) <= most:
-            return self.rows(rows, [period]), counts, True
-        # The floor keeps some of the units that only other parameters put at risk.
-        size = chance[rows] + 0.05 * (counts @ chance[rows]) / counts.sum() + 1e-300
-        total = np.cumsum(counts * size)
-        chosen = np.searchsorted(total, (np.arange(most) + 0.5) / most * total[-1])
-        weights, expected = total[-1] / most / size[chosen], counts @ chance[rows]
-        if weights @ chance[rows[chosen]] > 0:
-            weights *= expected / (weights @ chance[rows[chosen]])
-        return self.rows(rows[chosen], [period]), weights, False
+        columns = self.chance(theta, period), *likelihood.predictors(theta), *ages
+        key = np.round(np.broadcast_arrays(*columns, likelihood.extras.get("batch", 0)), 10)
+        _, rows, kinds = np.unique(number_rows(key, len(self.counts)), True, True)
+        units = np.bincount(kinds, self.counts)
+        kept = (units > 0) & (self.end[period] > self.start[period])[rows]
+        some = self.rows(rows[kept], [period])
+        sample = replace(some.likelihood.sample, survived=units[kept])
+        return replace(some, likelihood=replace(some.likelihood, sample=sample))
 
 
-def _counts(fleet: Fleet, period: int, theta: Array, draws: Draws, seed: int) -> Array:
+def _counts(fleet: Fleet, draws: Draws, seed: int) -> Array:
     """Draw one count for each draw of the parameters."""
-    exposed = np.flatnonzero((fleet.end[period] > fleet.start[period]) & (fleet.counts > 0))
-    if not len(exposed):
+    units = fleet.counts
+    if not len(units):
         return np.zeros(len(draws.picks))
-    fleet, rng = fleet.rows(exposed, [period]), generator(seed)
-    few, units, exact = fleet.condensed(theta, 0)
-    parts = np.array_split(draws.thetas, 1 + len(draws.thetas) * len(units) // 2**15)
-    chances = (np.broadcast_to(few.chance(part), (len(part), len(units))) for part in parts)
-    if exact and len(units) <= _FEW_KINDS:
+    count = len(draws.thetas)
+    parts = np.array_split(draws.thetas, min(count, 1 + count * len(units) // 2**15))
+    chances = (np.broadcast_to(fleet.chance(part), (len(part), len(units))) for part in parts)
+    if len(units) <= _FEW_KINDS:
         trials, chance = units, np.concatenate(list(chances))[draws.picks]
     else:  # one binomial law with the mean and variance of the sum
         sums = np.concatenate([np.c_[each @ units, each**2 @ units] for each in chances])
         mean, square = sums[draws.picks, :1], sums[draws.picks, 1:]
-        trials = np.clip(np.ceil(mean**2 / (square + 1e-300)), 1, fleet.counts.sum())
+        trials = np.clip(np.ceil(mean**2 / (square + 1e-300)), 1, units.sum())
         chance = np.minimum(mean / trials, 1.0)
     if np.isnan(chance).any():
         raise DataError(
             "The model gives no chance of failure under some plausible values of its parameters, "
             "so the count has no limits. Use level=None for the estimate, or fix a parameter."
         )
-    return rng.binomial(trials.astype(np.int64), chance).sum(axis=1)
+    return generator(seed).binomial(trials.astype(np.int64), chance).sum(axis=1)
 
 
 def _few_periods(fit: Fit) -> str:
@@ -130,7 +117,6 @@ def count_limits(
     method: str,
     request: IntervalOptions,
     draw: Callable[..., Draws] = draw_parameters,
-    count: Callable[..., Array] = _counts,
 ) -> Limits:
     """Return limits of shape (groups, periods), given the rows of each group."""
     rng, periods = generator(request.seed), len(fleet.end)
@@ -143,12 +129,12 @@ def count_limits(
             f"{len(groups):,} groups by {periods:,} horizons are more than {MAX_FORECASTS:,} "
             "counts to find limits for. Bin the values, or use level=None."
         )
-    draws = draw(fit, method, request, rng)
+    draws = draw(fit.plain, method, request, rng)
     beyond = max(1, int(request.tail * (len(draws.picks) + 1) + 1e-9))
     seed, ends = int(rng.integers(2**63)), np.empty((2, len(groups), periods))
     fleets = [fleet.rows(rows) for rows in groups]
     for i, j in track(np.ndindex(ends.shape[1:]), cells, request.progress, "Forecasting"):
-        counts = np.sort(count(fleets[i], j, fit.theta, draws, seed))
+        counts = np.sort(_counts(fleets[i].merged(draws.thetas[0], j), draws, seed))
         ends[:, i, j] = counts[beyond - 1], counts[-beyond]
     return Limits(
         ends[0],

@@ -28,7 +28,8 @@ from survfit.exceptions import DataError, NoMaximumError, held_warnings, warn
 from survfit.formula import Design
 from survfit.intervals.batches.matched import MATCHED, matched_pvalue
 from survfit.intervals.choice import can_simulate
-from survfit.intervals.options import IntervalOptions, join_notes
+from survfit.intervals.large_data import too_large
+from survfit.intervals.options import join_notes
 from survfit.likelihood.batch import Refits, fit_batch, simulate_fits
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
@@ -36,7 +37,7 @@ from survfit.likelihood.model import Model
 from survfit.models.effort import refit_effort, search_effort
 from survfit.models.limited_failure import LimitedPopulation
 from survfit.optimize.newton import Maximum
-from survfit.utils.options import choose
+from survfit.utils.options import Unset, choose
 from survfit.utils.parallel import generator, one_blas_thread
 from survfit.utils.types import Array, RandomState
 
@@ -44,8 +45,8 @@ from survfit.utils.types import Array, RandomState
 _FAILURES_PER_PARAMETER = 80
 # A simulated factor that would get less weight than this isn't worth its time.
 _LEAST_WEIGHT = 0.1
-# What the default may simulate: rows times parameters times samples, and rows.
-_CELLS, _MOST_ROWS = 2_000_000, 50_000
+# What the default may simulate: rows times parameters times samples.
+_CELLS = 2_000_000
 # And for a bootstrap: rows times their cost times samples. It starts with so many of the samples.
 _SEARCHED, _FIRST_STAGE = 600_000, 16
 _FAR_BEYOND = (
@@ -199,7 +200,7 @@ def _rough_factor(fit: Fit, size: int, df: int, count: int) -> tuple[float, floa
 def _default(small: NestedFit, large: NestedFit, fit: Fit, most: int) -> tuple[str, int, str]:
     """Return the method of "auto" for one test, its number of simulated samples, and a note."""
     rows, size, model = len(fit.sample), len(large.theta), large.likelihood.model
-    usual = most == IntervalOptions.n_resamples
+    usual = isinstance(most, Unset)
     if model.irregular(small.likelihood.model):
         many = fit.n_events >= _FAILURES_PER_PARAMETER * size and size == len(small.theta) + 1
         if (
@@ -213,7 +214,7 @@ def _default(small: NestedFit, large: NestedFit, fit: Fit, most: int) -> tuple[s
         return "bootstrap", min(most, int(np.clip(count // 100 * 100, 200, 1000)) - 1), ""
     if fit.n_events >= _FAILURES_PER_PARAMETER * size and fit.well_supported:
         return "asymptotic", 0, ""
-    if rows > _MOST_ROWS or not can_simulate(fit):
+    if too_large(fit) or not can_simulate(fit):
         return "asymptotic", 0, _UNCORRECTED
     cells = _CELLS // (1 if model.pivotal else max(8, usual * refit_effort(large.likelihood)))
     count = min(most, int(np.clip(cells // (rows * size), 100, 2000)))
@@ -235,7 +236,7 @@ def _test(
     test = {"df": df, "statistic": statistic, "pvalue": special.chdtrc(df, statistic)}
     if default and (matched := matched_pvalue(fit, small[1:3], large[1:3], statistic)) is not None:
         return test | {"pvalue": matched}, "auto", MATCHED
-    staged = default and count == IntervalOptions.n_resamples
+    staged = default and isinstance(count, Unset)
     if default:
         method, count, note = _default(small, large, fit, count)
     elif method == "asymptotic" and large.likelihood.model.irregular(small.likelihood.model):
@@ -284,10 +285,10 @@ def ratio_table(
     choose("method", method, ("auto", "asymptotic", "bartlett", "bootstrap"))
     fixed = random_state is None and method != "bootstrap"
     options["random_state"], fits = None if fixed else generator(random_state), list(chain)
-    if fixed and method != "asymptotic" and len(fit.sample) <= _MOST_ROWS:
-        order = fit.likelihood.sorting()
-        fit = replace(fit, objective=fit.likelihood.reordered(order))
-        fits = [each._replace(likelihood=each.likelihood.reordered(order)) for each in fits]
+    if fixed and method != "asymptotic" and not too_large(fit):
+        kinds = fit.likelihood.kinds()
+        fit = replace(fit, objective=fit.likelihood.merged(kinds))
+        fits = [each._replace(likelihood=each.likelihood.merged(kinds)) for each in fits]
     found = [_test(*pair, fit, method, n_resamples, options) for pair in pairwise(fits)]
     tests, methods, notes = zip(*found, strict=True)
     table = pd.DataFrame([{}, *tests], [each.name for each in fits])

@@ -15,6 +15,7 @@ from survfit.intervals.estimand import Estimand
 from survfit.intervals.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
+from survfit.utils.options import N_RESAMPLES
 from survfit.utils.types import RandomState
 
 
@@ -38,7 +39,7 @@ class Acceleration(Predictions):
         level: float | None = None,
         method: str = "auto",
         alternative: str = "two-sided",
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,

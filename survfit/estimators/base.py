@@ -17,7 +17,7 @@ from survfit.exceptions import DataError, held_warnings
 from survfit.formula.model_data import describe_missing
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.utils.keywords import CheckedKeywords
-from survfit.utils.options import choose, listing, nearest
+from survfit.utils.options import N_RESAMPLES, choose, listing, nearest
 from survfit.utils.report import Summary
 from survfit.utils.types import Array, RandomState
 
@@ -177,7 +177,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         method: str = "auto",
         *,
         alternative: str = "two-sided",
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -251,7 +251,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         method: str = "auto",
         *,
         alternative: str = "two-sided",
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,

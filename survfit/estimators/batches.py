@@ -24,10 +24,11 @@ from survfit.formula.parse import split, split_batch
 from survfit.intervals.batches.draws import life_in_new_batch
 from survfit.intervals.batches.limits import batch_limits, off_boundary
 from survfit.intervals.estimand import Estimand
-from survfit.intervals.options import IntervalOptions, Limits
+from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.likelihood.model import Model
 from survfit.models.batch_likelihood import BatchLikelihood
 from survfit.models.random_batch import MAX_BATCHES, RandomBatch
+from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.options import listing
 from survfit.utils.types import Array
 
@@ -62,6 +63,7 @@ def _batches_of(model: RandomBatch, units: Units) -> tuple[Array, str]:
             f"{name!r} is missing in {rows_at(codes < 0, column.index)}. Give those units their "
             "batch, or a new label if it isn't a fitted one."
         )
+    warn_of_near_twins(dict.fromkeys([*model.labels, *labels]), name)
     known = {label: i for i, label in enumerate(model.labels)}
     plain = [plain_level(label) for label in labels]
     numbers = np.array([known.get(label, fitted + i) for i, label in enumerate(plain)])
@@ -83,6 +85,7 @@ class Batches(LikelihoodEstimator):
         if "batch" not in rows.labels:
             return learnt
         column, labels = str(self._labels(options)["batch"]), _numbered(rows)[1]
+        warn_of_near_twins(labels, column)
         if len(labels) > MAX_BATCHES:
             raise DataError(
                 f"{column!r} has {len(labels):,} batches, and the limit is {MAX_BATCHES:,}. If it "
@@ -166,11 +169,18 @@ class Batches(LikelihoodEstimator):
         if not isinstance(self._fitted.model, RandomBatch):
             return super()._quantity(kind, grid, request)
         hooks = self._distributions, self._find_limits, life_in_new_batch
-        return predict_quantity(self._fitted, kind, grid, request, *hooks)
+        values, limits = predict_quantity(self._fitted, kind, grid, request, *hooks)
+        if limits is not None and (column := self._fitted.model.column) in grid.table:
+            note = (
+                f"These are for a unit of a new batch: the column {column!r} is not used. "
+                "random_effects_ has the fitted batches' shifts, and forecast allows for them."
+            )
+            limits = replace(limits, note=join_notes(limits.note, note))
+        return values, limits
 
     def _fleet(self, fleet: Fleet, units: Units) -> Fleet:
         fit, model = self._fitted, self._fitted.model
-        if not isinstance(model, RandomBatch):
+        if not isinstance(model, RandomBatch) or fit.plain is not fit:
             return fleet
         if units.rows is not None:
             return BatchFleet.of(fit, fleet, fit.likelihood.extras["batch"][units.rows], "")

@@ -14,7 +14,7 @@ from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.linalg import inverse
 from survfit.utils.keywords import CheckedKeywords
-from survfit.utils.options import choose
+from survfit.utils.options import N_RESAMPLES, choose
 from survfit.utils.types import RandomState
 
 # The covariates are compared on about this many rows.
@@ -43,7 +43,7 @@ class Diagnosis(CheckedKeywords):
         self,
         method: str = "auto",
         *,
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,

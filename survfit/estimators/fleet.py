@@ -27,6 +27,7 @@ from survfit.formula.model_data import gaps_in
 from survfit.formula.parse import split
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
+from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.limits import MAX_CELLS
 from survfit.utils.options import listing, nearest
 from survfit.utils.types import Array
@@ -265,6 +266,8 @@ def read_groups(fit: Fit, units: Units, by: Any) -> tuple[pd.DataFrame, Array]:
             f'[{listing(columns)}]. For the units\' present ages, write by="age".'
         )
     frame = pd.DataFrame(columns)
+    for name, column in frame.items():
+        warn_of_near_twins(column.unique(), str(name))
     # Words keep the order in which they come, since months would sort badly.
     keys = [
         pd.factorize(each, sort=each.dtype.kind != "O" or each.dtype == "category")[0]

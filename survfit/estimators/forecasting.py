@@ -16,7 +16,7 @@ from survfit.likelihood.fit import Fit
 from survfit.plots.canvas import MOST_GROUPS, axes, percent
 from survfit.plots.forecast import returns
 from survfit.utils.keywords import CheckedKeywords
-from survfit.utils.options import choose
+from survfit.utils.options import N_RESAMPLES, choose
 from survfit.utils.types import Array, RandomState
 
 
@@ -53,7 +53,7 @@ class Forecasting(CheckedKeywords):
         level: float | None = 0.95,
         method: str = "auto",
         alternative: str = "two-sided",
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -169,7 +169,7 @@ class Forecasting(CheckedKeywords):
         cumulative: bool = True,
         level: float | None = 0.95,
         method: str = "auto",
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         progress: bool | None = None,
         ax: Any = None,

@@ -34,7 +34,7 @@ from survfit.intervals.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.solvers.joint_weibull import SHAPE_SOLVERS, JointFit, as_regression, as_theta, estimate
-from survfit.utils.options import probability
+from survfit.utils.options import N_RESAMPLES, probability
 from survfit.utils.types import Array, RandomState
 
 PARAMETERS = ("shape", "rate_1", "rate_2")
@@ -438,7 +438,7 @@ class JointWeibull(Predictions, LifePlots, Estimator):
 
     def simulate_fits(
         self,
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         *,
         random_state: RandomState = None,
         n_jobs: int | None = None,

@@ -41,8 +41,9 @@ from survfit.likelihood.loglik import CHUNK
 from survfit.likelihood.model import Model
 from survfit.out_of_core.fit import fit_dask, score_dask
 from survfit.out_of_core.partitions import Partitions
+from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.lazy import is_dask
-from survfit.utils.options import choose, listing, positive
+from survfit.utils.options import N_RESAMPLES, choose, listing, positive
 from survfit.utils.parallel import one_blas_thread
 from survfit.utils.types import Array, RandomState
 
@@ -187,7 +188,10 @@ class LikelihoodEstimator(
         designs = model.designs([design for design, _ in found], list(formulas))
         self._check_data(sample, designs, tests)
         built = share_built(model.designs([each for _, each in found], list(formulas)))
-        clusters = None if cluster is None else pd.factorize(rows.labels["cluster"])[0]
+        clusters = None
+        if cluster is not None:
+            clusters, labels = pd.factorize(rows.labels["cluster"])
+            warn_of_near_twins(labels, cluster if isinstance(cluster, str) else "cluster")
         long = len(sample) > CHUNK and len(found[0][0].names) < _WIDE
         with one_blas_thread if long else nullcontext():
             fit = fit_sample(model, sample, tests, designs, built, rows.source(options), clusters)
@@ -388,7 +392,7 @@ class LikelihoodEstimator(
 
     def simulate_fits(
         self,
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         *,
         random_state: RandomState = None,
         n_jobs: int | None = None,

@@ -19,7 +19,6 @@ from survfit.estimators.plotting.life import Scene
 from survfit.estimators.plotting.modes import modes_scene
 from survfit.estimators.predictions import _times
 from survfit.exceptions import DataError, warn
-from survfit.formula.factors import folded
 from survfit.formula.model_data import Rows
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
@@ -30,7 +29,8 @@ from survfit.likelihood.objective import Detached
 from survfit.models.competing_modes import MOST_MODES, UNCHECKABLE, Modes, separable
 from survfit.models.numerical import model_of
 from survfit.out_of_core.partitions import Partitions
-from survfit.utils.options import listing, nearest
+from survfit.utils.labels import folded
+from survfit.utils.options import N_RESAMPLES, listing, nearest
 from survfit.utils.types import Array, RandomState
 
 # Labels that are more likely to mark a survivor, or a failure of unknown mode, than to be a mode.
@@ -339,7 +339,7 @@ class CompetingModes(LikelihoodEstimator):
         alternative: str = "two-sided",
         age: Any = None,
         modes: Any = None,
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -16,7 +17,6 @@ from survfit.estimators.likelihood import LikelihoodEstimator
 from survfit.estimators.quantity import predict_quantity
 from survfit.estimators.scoring import scored_rows
 from survfit.exceptions import DataError, held_warnings
-from survfit.formula.table import Table
 from survfit.intervals.choice import choose_method
 from survfit.intervals.dispatch import find_limits
 from survfit.intervals.estimand import Estimand
@@ -28,14 +28,11 @@ from survfit.likelihood.model import Model
 from survfit.models.limited_failure import LimitedPopulation
 from survfit.models.mixture import MOST_COMPONENTS, FiniteMixture
 from survfit.models.numerical import model_of
+from survfit.optimize.linalg import inverse
 from survfit.utils.options import whole
 from survfit.utils.parallel import generator
 from survfit.utils.types import Array
 
-_THINNED = (
-    "For speed, the likelihood's departure from a quadratic was taken from a sample of the rows. "
-    'method="profile" uses them all.'
-)
 _MAY_NEVER_FAIL = (
     "Some upper limits are left open: the data leave too large a chance that a unit never fails."
 )
@@ -72,17 +69,15 @@ class _Subpopulations(LikelihoodEstimator):
         """
         fit = self._fitted
         with np.errstate(all="ignore"):
-            if not self._widened(request):
-                return super()._find_limits(estimand, request)
+            if fit.plain is not fit or not self._widened(request):
+                return find_limits(fit.plain, estimand, request)
             factor = self._populations.widening(fit)
         tail = max(special.ndtr(-factor * request.z), 1e-15) if request.z > 0 else request.tail
         level = 1 - tail * (2 if request.alternative == "two-sided" else 1)
-        with np.errstate(all="ignore"):
-            used = self._populations.for_profiles(fit)
         plain = replace(request, level=level, method="profile")
-        limits = find_limits(used, estimand, plain, default="widened" * (request.method == "auto"))
-        if used is not fit:
-            limits = replace(limits, note=join_notes(limits.note, _THINNED))
+        limits = find_limits(
+            fit, estimand, plain, default="widened" if request.method == "auto" else ""
+        )
         if limits.pvalue_greater is not None and limits.pvalue_less is not None:
             greater, less = limits.pvalue_greater, limits.pvalue_less
             root = np.sign(less - greater) * special.ndtri(np.minimum(greater, less)) / factor
@@ -162,7 +157,7 @@ def _life_or_never(
     That chance is averaged over the fraction's uncertainty. Refits can't show it when the estimate
     is at or near 1, since every unit that is simulated from there can fail.
     """
-    limits = future_life(fit, rows, age, request)
+    limits = future_life(fit.plain, rows, age, request)
     bounded = np.flatnonzero(np.isfinite(limits.upper))
     if not len(bounded):
         return limits
@@ -273,24 +268,59 @@ class LimitedFailure(_Subpopulations):
     def _quantity(
         self, kind: str, grid: Grid, request: IntervalOptions | None
     ) -> tuple[Array, Limits | None]:
-        fit, model = self._fitted, self._populations
+        fit = self._fitted
         if kind == "life":
             hooks = self._distributions, self._find_limits, _life_or_never
             return predict_quantity(fit, kind, grid, request, *hooks)
-        whole = not model.regressed and self.params_["fraction"] == 1
-        if kind != "mean" or "until" in grid.columns or not whole:
+        if kind != "mean" or "until" in grid.columns or request is None:
             return super()._quantity(kind, grid, request)
+        if fit.plain is not fit:
+            return self._with(fit.plain)._plain_mean(grid, request)
+        return super()._quantity(kind, grid, None)[0], self._mean_limits(grid, request)
 
-        # The mean is that of the units that can fail, but any smaller fraction makes it infinite.
-        def failing(table: Table) -> Distributions:
-            _, loading, base, offset = fit.distributions(table)
-            return Distributions(model.base, loading[:, :-1], base[:, :-1], offset)
+    def _plain_mean(self, grid: Grid, request: IntervalOptions) -> tuple[Array, Limits | None]:
+        """Return the mean and its limits, from a fit in which every unit can fail."""
+        fit = self._fitted
+        hooks = fit.distributions, partial(find_limits, fit)
+        return predict_quantity(fit, "mean", grid, request, *hooks)
 
-        values, limits = predict_quantity(fit, kind, grid, request, failing, self._find_limits)
-        if limits is not None and model.on_boundary(fit):
-            note = join_notes(limits.note, "With any fraction below 1, the mean is infinite.")
-            limits = replace(limits, upper=np.full(len(values), np.inf), note=note)
-        return values, limits
+    @np.errstate(all="ignore")
+    def _mean_limits(self, grid: Grid, request: IntervalOptions) -> Limits:
+        """Return limits for the mean, which is infinite unless every unit can fail.
+
+        So its lower limit lies where the fraction is 1. If the likelihood root of that fraction is
+        R, the family alone has sqrt(z^2 - R^2) left to spend; and if R exceeds z, there is none.
+        """
+        fit, model = self._fitted, self._populations
+        method = choose_method(fit, request)[0]
+        widened = self._widened(request)
+        lower, upper = np.full((2, len(grid.usable)), np.inf)
+        note = "With any fraction below 1, the mean is infinite."
+        if not fit.objective.in_memory or fit.objective.penalty is not None:
+            lower[:] = -np.inf if not model.positive else 0.0
+        elif fit.objective.widths[-1] != 0 and request.alternative != "less":
+            method = "widened" if widened else "profile"
+            alone, found = model.base.maximise(model.without_fraction(fit.likelihood))
+            z = request.z * (model.widening(fit) if widened else 1.0)
+            spare = z * z - 2 * (fit.value - found.value[0])
+            if spare > 0 and not found.converged[0]:
+                lower[:] = -np.inf if not model.positive else 0.0
+            elif spare > 0:
+                theta, hessian = found.theta[0], found.hessian[0]
+                maximum = {"theta": theta, "estimate": theta, "value": float(found.value[0])}
+                plain = replace(fit.without_last(alone), **maximum, hessian=hessian)
+                level = min(special.ndtr(np.sqrt(spare)), 1 - 1e-15)
+                bound = replace(request, level=level, method="profile", alternative="greater")
+                limits = self._with(replace(plain, cov=inverse(-hessian)))._plain_mean(grid, bound)[
+                    1
+                ]
+                lower, note = (
+                    cast(Limits, limits).lower,
+                    join_notes(note, cast(Limits, limits).note),
+                )
+        least = 0.0 if model.positive else -np.inf
+        ends = request.sided(lower, upper, grid.given().get("age", least), np.inf)
+        return Limits(*ends, method, join_notes(note, *model.caveats(fit)))
 
 
 class Mixture(_Subpopulations):

@@ -11,7 +11,7 @@ from survfit.estimators.grid import Grid
 from survfit.exceptions import DataError
 from survfit.intervals.options import IntervalOptions, Limits
 from survfit.utils.keywords import CheckedKeywords
-from survfit.utils.options import probability
+from survfit.utils.options import N_RESAMPLES, probability
 from survfit.utils.types import Array, RandomState
 
 
@@ -70,7 +70,7 @@ class Predictions(CheckedKeywords, ABC):
         method: str = "auto",
         alternative: str = "two-sided",
         age: Any = None,
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -118,7 +118,7 @@ class Predictions(CheckedKeywords, ABC):
         method: str = "auto",
         alternative: str = "two-sided",
         age: Any = None,
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -147,7 +147,7 @@ class Predictions(CheckedKeywords, ABC):
         method: str = "auto",
         alternative: str = "two-sided",
         age: Any = None,
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -176,7 +176,7 @@ class Predictions(CheckedKeywords, ABC):
         method: str = "auto",
         alternative: str = "two-sided",
         age: Any = None,
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -209,7 +209,7 @@ class Predictions(CheckedKeywords, ABC):
         level: float = 0.95,
         alternative: str = "two-sided",
         age: Any = None,
-        n_resamples: int = 9999,
+        n_resamples: int = N_RESAMPLES,
         random_state: RandomState = None,
         n_jobs: int | None = None,
         progress: bool | None = None,

@@ -23,6 +23,8 @@ from survfit.utils.types import Array
 _CELLS = 2**22
 
 
+_AT_LEAST = "The lower limit of an infinite mean is that of the mean up to a very late time."
+
 #: Finds the limits of an estimand.
 Finder = Callable[[Estimand, IntervalOptions], Limits]
 
@@ -77,6 +79,25 @@ def _first_possible(
     return own.to_time(np.where(reached, found, np.inf))
 
 
+def _least_mean(
+    theta: Array,
+    rows: Distributions,
+    given: dict[str, Array],
+    find: Finder,
+    request: IntervalOptions,
+) -> Limits:
+    """Return the lower limit of a mean whose estimate is infinite.
+
+    The restricted mean is always finite, and rises to the mean. So this is its lower limit, up to
+    a time that the fit leaves a share exp(-25) of the units to outlive.
+    """
+    own, age, eta = rows.distribution, _ages(rows, given), rows.eta(theta)
+    spent = np.zeros(len(rows.base)) + (0.0 if age is None else own.cumulative_hazard(age, eta))
+    until = np.fmin(own.quantile(spent + 25, eta), 200 if own.log_time else 1e100)
+    bound = replace(request, level=1 - request.tail, alternative="greater")
+    return find(quantities.restricted_mean(rows, until, age), bound)
+
+
 def _limits(
     fit: Fit,
     kind: str,
@@ -95,8 +116,13 @@ def _limits(
             at_zero = find(initial, request)
             found.lower[some], found.upper[some] = at_zero.lower, at_zero.upper
     some = np.flatnonzero(np.isposinf(psi))
-    if kind == "mean" and "until" not in given:
+    if kind == "mean" and "until" not in given and len(some):
         found.lower[some] = estimand.edges()[0][some]
+        if request.alternative != "less":
+            asked = {name: values[some] for name, values in given.items()}
+            least = _least_mean(fit.estimate, rows.take(some), asked, find, request)
+            found.lower[some] = least.lower
+            found = replace(found, note=join_notes(found.note, least.note, _AT_LEAST))
     elif kind == "quantile" and len(some) and request.alternative != "less":
         asked = {name: values[some] for name, values in given.items()}
         found.lower[some] = _first_possible(fit.estimate, rows.take(some), asked, find, request)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 from survfit.censoring.plans.plan import Plan
@@ -54,7 +55,9 @@ def _predictor(design: Design, letter: str) -> str:
 def describe(fit: Fit) -> Description:
     """Return the title, equation and facts of a fit."""
     model, options = fit.model, fit.source.options
-    letters = {id(design): chr(ord("b") + n) for n, design in enumerate(fit.formulas)}
+    taken = {each.name[0] for each in model.parameters if each.name[1:].isdigit()}
+    free = (letter for letter in map(chr, count(ord("b"))) if letter not in taken)
+    letters = {id(design): next(free) for design in fit.formulas}
     predictors = {i: _predictor(d, letters[id(d)]) for i, d in enumerate(fit.designs) if d}
     others = {
         (each.name if each.link == "identity" else f"{each.link}({each.name})"): predictors[i]

@@ -48,7 +48,7 @@ class Thresholds(LikelihoodEstimator):
         if not isinstance(model, Threshold):
             return super()._find_limits(estimand, request)
         if model.known:
-            return find_limits(model.plain_fit(fit), estimand, request)
+            return find_limits(fit.plain, estimand, request)
         return threshold_limits(fit, estimand, request)
 
     def _quantity(
@@ -64,7 +64,7 @@ class Thresholds(LikelihoodEstimator):
         if grid.columns.keys() - times - {"p"}:
             return super()._quantity(kind, grid, request)
         columns = grid.columns | {name: np.maximum(grid.columns[name] - c, 0) for name in times}
-        plain = self._with(model.plain_fit(fit))
+        plain = self._with(fit.plain)
         values, limits = plain._quantity(kind, replace(grid, columns=columns), request)
         for each in [values] if limits is None else [values, limits.lower, limits.upper]:
             if kind == "hazard":

@@ -177,6 +177,11 @@ class Weibayes(LikelihoodEstimator):
         lower, upper = (2 * r for r in failure_counts(self._fitted))
         note = f"The lower limit of life is from chi-square with {lower:,.10g} degrees of freedom"
         note += f". {_NONE_FAILED}" if self._unfailed else f", and the upper with {upper:,.10g}."
+        if self._unfailed and request.alternative == "two-sided":
+            note += (
+                f" The lower limit is a one-sided {100 * (1 - request.tail):.12g}% bound; for the "
+                f'{100 * request.level:.12g}% bound, give alternative="greater".'
+            )
         return replace(limits, note=join_notes(note, limits.note))
 
     def _quantity(

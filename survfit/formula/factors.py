@@ -1,20 +1,18 @@
 """Decide what is a factor, find its levels, and catch text that only looks like one."""
 
 import re
-import unicodedata
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survfit.censoring.responses.columns import rows_at
-from survfit.exceptions import DataError, warn
+from survfit.exceptions import DataError
+from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.options import listing, nearest
 from survfit.utils.types import Array
 
 _NUMBER = re.compile(r"\s*['(]?[-+\u2212$€£\s]*[.,]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?[-)%$€£\s]*")
-_INVISIBLE = re.compile(r"[\x00\xad\u200b-\u200f\ufeff]")
 #: pandas' names for the kinds of numbers that a column of objects can hold.
 NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
 _NOT_TEXT = {*NUMBERS, "empty", "timedelta", "date", "datetime", "period"}
@@ -54,26 +52,6 @@ def refuse_numbers_as_text(
             f"{rows_at(shown, column.index, column.astype(object))}. Convert it with "
             "pd.to_numeric, or read the file with the decimal=, thousands= or na_values= of "
             f"pd.read_csv. If it is meant as a factor, write C({name})."
-        )
-
-
-def folded(word: str) -> str:
-    """Return a word without its case, its padding and the way its accents are encoded."""
-    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFKC", word)).split()).casefold()
-
-
-def warn_of_near_twins(levels: Any, name: str) -> None:
-    """Warn of levels that differ only by case, white space or the way an accent is encoded."""
-    spellings = defaultdict(list)
-    for level in levels:
-        if isinstance(level, str):
-            spellings[folded(level)].append(level)
-    twins = [level for same in spellings.values() if len(same) > 1 for level in same]
-    if twins:
-        warn(
-            f"{name!r} has levels that differ only by case, padding or encoding: "
-            f"{listing(twins)}. They are kept apart. To merge them, use "
-            '.str.normalize("NFKC").str.strip().str.lower() on the column.'
         )
 
 

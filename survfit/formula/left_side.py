@@ -12,8 +12,9 @@ import pandas as pd
 from survfit.censoring import RESPONSES, Response, as_response
 from survfit.exceptions import DataError, warn
 from survfit.formula.expression import bare_name, expression, handles_missing, names_in
-from survfit.formula.factors import folded, is_factor, warn_of_near_twins
+from survfit.formula.factors import is_factor
 from survfit.formula.table import Table
+from survfit.utils.labels import folded, warn_of_near_twins
 from survfit.utils.options import listing
 
 CENSORED_FLAG = re.compile(

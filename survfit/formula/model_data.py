@@ -1,6 +1,6 @@
 """From the arguments of `fit` to a sample and its design matrices."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -319,12 +319,17 @@ def _check_missing(gaps: dict[str, Array], table: Table, response: Response, mis
 
 
 def split_samples(
-    formula: str, data: Any, *, missing: str = "drop", context: Mapping[str, Any] | None = None
+    formula: str,
+    data: Any,
+    *,
+    missing: str = "drop",
+    context: Mapping[str, Any] | None = None,
+    check: Callable[[list[Array]], None] | None = None,
 ) -> dict[Hashable, Response]:
     """Return each group's response under its label, in the order of the levels.
 
     Every variable on the right is read as a factor. With several, a label is a tuple; with none
-    (``~ 1``), the one label is "all".
+    (``~ 1``), the one label is "all". `check` is first shown each factor's codes.
     """
     if data is None:
         raise DataError(f"The formula {formula!r} needs data= to read its columns from.")
@@ -344,6 +349,8 @@ def split_samples(
             factors.append((code_levels(column, list(levels), code), list(levels)))
     if not factors:
         return {"all": rows.response}
+    if check is not None:
+        check([codes for codes, _ in factors])
     groups = number_rows([codes for codes, _ in factors], len(rows.table))
     order = np.argsort(groups, kind="stable")
     samples: dict[Hashable, Response] = {}

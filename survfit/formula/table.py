@@ -124,8 +124,12 @@ class Table:
     def spelt(self, name: Hashable) -> Hashable:
         """Return a column's name as the data spell it, or refuse a column that isn't there."""
         if name not in self:
+            # A formula reads load.kn as an attribute of load, and load-kn as a difference.
+            start = re.compile(re.escape(str(name)) + r"[^\w\s]")
+            whole = [each for each in self.names if start.match(str(each))]
+            quote = f" In a formula, put such a name in backticks: `{whole[0]}`." if whole else ""
             raise DataError(
-                f"The data have no column {name!r}.{nearest(name, self.names)} "
+                f"The data have no column {name!r}.{nearest(name, self.names)}{quote} "
                 + (f"The columns are {listing(self.names)}." if self.names else "X is empty.")
                 + self._misreading(name)
             )

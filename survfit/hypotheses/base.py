@@ -11,7 +11,7 @@ from survfit.hypotheses.results import HypothesisResult
 from survfit.hypotheses.simulator import Simulator
 from survfit.utils.keywords import CheckedKeywords
 from survfit.utils.limits import MAX_RESAMPLES
-from survfit.utils.options import choose, listing, whole
+from survfit.utils.options import Unset, choose, listing, whole
 from survfit.utils.parallel import generator
 from survfit.utils.types import RandomState
 
@@ -20,13 +20,6 @@ BOOTSTRAP_NOTE = (
     "The null law depends on unknown parameters, so the p-value is a parametric bootstrap under "
     "the null estimates: approximate, not exact."
 )
-
-
-class _Unset(int):
-    """A default that can be told from the same number given by the user, also after cloning."""
-
-
-N_RESAMPLES: int = _Unset(9999)
 
 
 def check_method(method: str, offered: Sequence[str], subject: str) -> None:
@@ -57,7 +50,7 @@ class HypothesisTest(CheckedKeywords, BaseEstimator, ABC):
     def _simulator(self) -> Simulator:
         self._check()
         rng = generator(self.random_state)
-        budgeted = self.method == "auto" and isinstance(self.n_resamples, _Unset)
+        budgeted = self.method == "auto" and isinstance(self.n_resamples, Unset)
         seeded = self.random_state is not None or not budgeted
         return Simulator(int(self.n_resamples), rng, self.n_jobs, self.progress, budgeted, seeded)
 

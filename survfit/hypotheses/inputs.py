@@ -2,16 +2,21 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from survfit.censoring import Progressive, Response, Scheme, ScipyLaws
+from survfit.censoring.responses.columns import number_rows
 from survfit.exceptions import DataError
 from survfit.families import FAMILIES
 from survfit.formula import select_rows, split_samples
 from survfit.utils.options import listing, whole
+from survfit.utils.types import Array
 
+#: Groups in a log-rank test.
+MAX_GROUPS = 200
 #: The one family that is not in `FAMILIES`, since its likelihood is not regular.
 SHIFTED = "two_parameter_exponential"
 
@@ -48,13 +53,29 @@ def _is_sample(item: Any) -> bool:
     return isinstance(item, Response | list | tuple) or np.ndim(item) > 0
 
 
-def read_samples(samples: Sequence[Any], data: Any = None) -> dict[Hashable, Response]:
+def _check_groups(most: int | None, strata: int, codes: list[Array]) -> None:
+    """Refuse at once the groups of an ID, or far more groups than a test takes."""
+    rows, codes = len(codes[0]), codes[: len(codes) - strata]
+    count = number_rows(codes, rows).max() + 1
+    if count > MAX_GROUPS and (count > 0.9 * rows or (most is not None and count > most)):
+        limit = "" if most is None else f", and the test takes at most {most:,}"
+        raise DataError(
+            f"The formula makes {count:,} groups of {rows:,} rows{limit}. Its right side must name "
+            "the groups, and not an ID or a measurement."
+        )
+
+
+def read_samples(
+    samples: Sequence[Any], data: Any = None, most: int | None = None, strata: int = 0
+) -> dict[Hashable, Response]:
     """Return labelled responses, with no missing value, from samples or from a formula.
 
-    Samples given one by one are labelled 1, 2, ...; a dict of them keeps its labels.
+    Samples given one by one are labelled 1, 2, ...; a dict of them keeps its labels. The test
+    takes at `most` so many groups, and the formula's last `strata` variables make none.
     """
     if len(samples) in (1, 2) and isinstance(samples[0], str):
-        return split_samples(samples[0], samples[1] if samples[1:] else data)
+        check = partial(_check_groups, most, strata)
+        return split_samples(samples[0], samples[1] if samples[1:] else data, check=check)
     if data is not None:
         raise DataError('data= goes with a formula, as in test("time ~ group", data=frame).')
     responses: dict[Hashable, Response] = {}

@@ -11,20 +11,19 @@ from scipy import stats
 
 from survfit.censoring import Sample
 from survfit.exceptions import DataError, warn
-from survfit.hypotheses.base import N_RESAMPLES, HypothesisTest
-from survfit.hypotheses.inputs import check_units, read_samples
+from survfit.hypotheses.base import HypothesisTest
+from survfit.hypotheses.inputs import MAX_GROUPS, check_units, read_samples
 from survfit.hypotheses.monte_carlo import simulated_pvalue
 from survfit.hypotheses.results import HypothesisResult
-from survfit.utils.limits import MAX_CELLS
+from survfit.utils.limits import MANY_ROWS, MAX_CELLS
+from survfit.utils.options import N_RESAMPLES
 from survfit.utils.parallel import one_blas_thread
 from survfit.utils.types import Array, RandomState
 
 #: With this many expected failures in every group, "auto" takes the chi-squared law.
 MANY_EXPECTED = 100
-#: Groups in one test.
-MAX_GROUPS = 200
-#: Past so many failure times by groups, a default permutation ties neighbouring failures.
-_MOST_CELLS = 600
+# Failure times by the square of the groups, past which "auto" takes the chi-squared law.
+_MOST_CELLS = 4 * MANY_ROWS
 # numpy's hypergeometric sampler takes no larger urn.
 _MOST_UNITS = 1e9
 
@@ -45,12 +44,14 @@ class RiskSets(NamedTuple):
         gone = self.failing + self.leaving
         return np.maximum(np.cumsum(self.entering - gone, axis=0) + gone, 0)
 
-    def grouped(self, most: int) -> "RiskSets":
-        """Tie runs of neighbouring times within strata, which leaves `most` more than strata."""
-        run = np.arange(len(self.weight)) * most // len(self.weight)
-        first = np.flatnonzero(np.diff(run + self.stratum, prepend=-1))
-        entering, failing, leaving = (np.add.reduceat(each, first) for each in self[:3])
-        return RiskSets(entering, failing, leaving, self.stratum[first], self.weight[first])
+    def informative(self) -> "RiskSets":
+        """Drop the times after which no stratum can have two groups at risk, however permuted."""
+        staying = self.at_risk - self.failing
+        emptied = (staying > 0) & (self.leaving == staying)  # these leave in every permutation
+        places = np.arange(len(self.weight))[:, None]
+        entered = np.where(self.entering > 0, places, -1).max(axis=0)
+        last = np.where(emptied & (places >= entered), places, len(places)).min(axis=0)
+        return RiskSets(*(each[: np.sort(last)[-2] + 1] for each in self))
 
 
 def risk_sets(cells: Sequence[tuple[int, int, Sample]], count: int, rho: float) -> RiskSets:
@@ -335,18 +336,23 @@ class LogRankTest(HypothesisTest):
             note = f"{obstacle} The chi-squared law is used, which can reject too often."
             warn(note)
             return limit, [note]
-        simulator, notes = replace(self._simulator(), seeded=self.random_state is not None), []
+        simulator = replace(self._simulator(), seeded=self.random_state is not None)
         count = sets.failing.shape[1]
-        most = max(25, _MOST_CELLS // count)
-        if simulator.budgeted and len(sets.weight) > most:
-            sets = sets.grouped(most)
-            notes.append(f"The permutations tie neighbouring failures, at {len(sets[0]):,} times.")
+        sets = sets.informative()
+        if simulator.budgeted and len(sets.weight) * count**2 > _MOST_CELLS:
+            note = (
+                "The data are too large to be permuted quickly. The chi-squared law is used, which "
+                f"can reject too often, as a group expects only {least_expected:.3g} failures. To "
+                'permute, ask for method="permutation".'
+            )
+            warn(note)
+            return limit, [note]
         draws = np.where(sets.failing.sum(axis=1) > 1, 0.25, 0.1) + count / 200
         simulator = simulator.for_pvalue(value, count * draws.sum() + count**2 / 5)
         null = simulator.run(lambda size, rng: _permuted(sets, size, rng), count, count**2 // 4)
         # Rounding error must not put a statistic of 0 above the permutations that tie with it.
         found = simulated_pvalue(value if value > 1e-12 else 0.0, null)
-        return {"method": "permutation", **found}, notes
+        return {"method": "permutation", **found}, []
 
 
 def _read_cells(
@@ -365,7 +371,7 @@ def _read_cells(
             )
         names = list(dict.fromkeys(names))
         samples = [formula + "".join(f" + (Q({name!r}))" for name in names), *samples[1:]]
-    responses = read_samples(samples, data)
+    responses = read_samples(samples, data, MAX_GROUPS, len(names))
     check_units(responses)
     groups: dict[Hashable, int] = {}
     levels: dict[Hashable, int] = {}

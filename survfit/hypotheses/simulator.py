@@ -16,8 +16,8 @@ MAX_LIFETIMES = 2_000_000_000
 #: The work allowed to a default p-value, in units of about a microsecond. Costs are worked out
 #: from the design and never timed, so that a result is the same on every machine.
 BUDGET = 400_000
-#: A default simulation has no fewer samples than this; and with `AMPLE` it takes no shortcut.
-FEWEST, AMPLE = 199, 1_999
+#: A default simulation has `ENOUGH` samples if ten budgets pay for them, and never under `FEWEST`.
+FEWEST, ENOUGH, AMPLE = 199, 999, 1_999
 
 #: Simulates so many samples, and returns their values along the last axis.
 Block = Callable[[int, np.random.Generator], Array]
@@ -48,7 +48,8 @@ class Simulator:
         """
         count, rng = self.n_resamples, self.rng
         if self.affords(cost) < count:  # one short of a round number makes usual levels exact
-            count = max(FEWEST, int(self.affords(cost)) // 200 * 200 - 1)
+            affordable = max(self.affords(cost), min(10 * self.affords(cost), ENOUGH + 1))
+            count = max(FEWEST, int(affordable) // 200 * 200 - 1)
         if not self.seeded:
             rng = generator(zlib.crc32(f"{statistic:.5g}".encode()))
         return replace(self, n_resamples=count, rng=rng, seeded=True)

@@ -6,31 +6,21 @@ import numpy as np
 
 from survfit.censoring.plans.failure_plan import stopped_at_failures
 from survfit.exceptions import DataError
-from survfit.intervals.methods import jackknife
-from survfit.intervals.methods.empirical import REPLICATES, enough_rows
+from survfit.intervals.large_data import FEW_FAILURES, too_large
+from survfit.intervals.methods.empirical import enough_rows
 from survfit.intervals.options import IntervalOptions, join_notes
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.model import Model
 from survfit.utils.parallel import generator
 
-#: With this many failures, in all and for each parameter, Wald's limits serve as well as any.
-MANY_FAILURES, FAILURES_PER_PARAMETER = 2000, 100
-#: Past these sizes the constrained fits would take minutes. The first yields to few failures.
-MANY_ROWS, FEW_FAILURES, MOST_WORK = 200_000, 200, 2e10
 #: The score's expectations hold some fifty nodes for each row.
 MOST_SCORE_ROWS = 200_000
 #: With more than three parameters, the empirical adjustment needs this many failures for each.
 EMPIRICAL_FAILURES = 10
-#: Rows times replicates past which the averaged adjustment isn't the default.
-MOST_REPLICATED = 30_000
 #: The share of lives past their right truncation, above which the limits carry a caution.
 MOST_UNSEEN = 0.05
 
-_WALD_AGREES = "Wald limits are used, as with so many failures the other methods agree with them."
-_TOO_LARGE = (
-    "Wald limits are used, as the data are too large for another method to be quick. For a "
-    'parameter that rests on few failures, ask for method="empirical".'
-)
+_TOO_LARGE = "Wald limits are used, as the data are too large for another method to be quick."
 _STOPPED_AT_FAILURES = (
     "Every survivor left at a failure time, so the limits are those of a test that was stopped at "
     "a failure. If it was stopped by the clock, say so with Surv(..., limit=)."
@@ -62,6 +52,8 @@ def obstacle(fit: Fit, method: str) -> str:
         return ""
     if method in ("conditional", "cube_root"):
         return "is for TwoParameterExponential"
+    if method in fit.model.own_methods(fit):
+        return ""
     if method == "integrated":
         return "is for an unpenalised fit with a (1 | batch) term"
     if method == "fiducial":
@@ -86,8 +78,6 @@ def obstacle(fit: Fit, method: str) -> str:
         likelihood.extras or fit.sample.batch is not None or model.needs_peak
     ):
         return f"isn't offered for this {model.label} model"
-    if method == "jackknife" and _n_clusters(fit) * len(fit.sample) > jackknife.MOST_CELLS:
-        return f"takes at most {jackknife.MOST_CELLS:,} clusters times rows"
     if method == "averaged" and not can_simulate(fit):
         return "needs a test that can be simulated, with whole counts and known inspections"
     if method == "score" and len(fit.sample) > MOST_SCORE_ROWS:
@@ -108,10 +98,6 @@ def obstacle(fit: Fit, method: str) -> str:
     return ""
 
 
-def _n_clusters(fit: Fit) -> int:
-    return len(fit.sample) if fit.clusters is None else int(fit.clusters.max()) + 1
-
-
 def can_simulate(fit: Fit) -> bool:
     try:
         fit.likelihood.simulate(fit.plan, fit.theta, 1, generator(0))
@@ -123,26 +109,21 @@ def can_simulate(fit: Fit) -> bool:
 def _default(fit: Fit) -> tuple[str, str]:
     plan, size = fit.plan, len(fit.theta)
     if fit.robust:
-        few = not obstacle(fit, "jackknife") and _n_clusters(fit) <= jackknife.MOST_CLUSTERS
-        return ("jackknife", "") if few else ("wald", _SANDWICH.format(fit.cov_type))
+        sandwich = obstacle(fit, "jackknife") or too_large(fit)
+        return ("wald", _SANDWICH.format(fit.cov_type)) if sandwich else ("jackknife", "")
     if not obstacle(fit, "exact"):
         return "exact", ""
     reason = obstacle(fit, "profile")
     if reason:
         return "wald", f"Fell back on Wald limits: a better method {reason}."
+    if too_large(fit):
+        return "wald", _TOO_LARGE
     if own := fit.model.default_method(fit):
         return own, ""
-    rows = len(fit.sample)
-    many = fit.n_events >= max(MANY_FAILURES, FAILURES_PER_PARAMETER * size)
-    if many and rows <= MANY_ROWS and fit.well_supported:
-        return "wald", _WALD_AGREES
-    most_work = MOST_WORK / 20 if many else MOST_WORK
-    if (rows > MANY_ROWS and fit.n_events > FEW_FAILURES) or rows * size**3 > most_work:
-        return "wald", _TOO_LARGE
     if fit.model.flat(fit.objective):
         return "widened", ""
     if plan.has_pivots:
-        return "adjusted" if plan.censored else complete_method(fit.model, size, rows), ""
+        return "adjusted" if plan.censored else complete_method(fit.model, size, fit.n_units), ""
     plain = not fit.likelihood.extras
     if (
         plain
@@ -151,15 +132,14 @@ def _default(fit: Fit) -> tuple[str, str]:
     ):
         return "adjusted", _STOPPED_AT_FAILURES
     note = _PERHAPS_AT_FAILURES if _left_at_failures(fit) else ""
-    affordable = plain and rows * REPLICATES * size < MOST_REPLICATED * fit.n_events
-    if crowded(size, fit.n_events) and affordable and not obstacle(fit, "averaged"):
+    if crowded(size, fit.n_events) and plain and not obstacle(fit, "averaged"):
         return "averaged", note
     return "empirical", note
 
 
-def complete_method(model: Model, size: int, rows: int) -> str:
-    """Return the default for a small complete sample. The empirical adjustment needs some rows."""
-    return "adjusted" if rows < 4 * size else model.complete_method
+def complete_method(model: Model, size: int, units: float) -> str:
+    """Return the default for a small complete sample. The empirical adjustment needs some units."""
+    return "adjusted" if units < 4 * size else model.complete_method
 
 
 def crowded(size: int, failures: Any) -> Any:
@@ -171,6 +151,8 @@ def _left_at_failures(fit: Fit) -> bool:
     """Whether data with no stated plan look like a Type-II or progressive test."""
     sample = fit.sample
     if fit.plan.known or fit.plan.inspected or sample.truncated or sample.survived is None:
+        return False
+    if sample.between is not None:
         return False
     return bool(np.isin(sample.time[sample.survived > 0], sample.time[sample.failed > 0]).all())
 

@@ -12,6 +12,7 @@ from survfit.intervals.estimand import Estimand
 from survfit.intervals.integral import Integral
 from survfit.intervals.interpolation import TOLERANCE, expansion, interpolated
 from survfit.intervals.inversion import profile
+from survfit.intervals.large_data import rests_on_few_failures, too_large
 from survfit.intervals.methods.adjusted import adjusted
 from survfit.intervals.methods.empirical import averaged, empirical
 from survfit.intervals.methods.exact import exact
@@ -23,7 +24,6 @@ from survfit.intervals.methods.widened import widened
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.likelihood.fit import Fit
 from survfit.models.effort import refit_effort
-from survfit.models.thinning import matched
 from survfit.utils.parallel import one_blas_thread, run_all
 from survfit.utils.types import Array
 
@@ -45,17 +45,16 @@ _MOST_SEARCHED = 200_000
 _FEWEST, _FEWEST_COSTLY = 150, 40
 # An integral takes as long as so many rows of data.
 _INTEGRAL = 1000
-# Quantiles of draws are too rough to be interpolated more closely, in standard errors.
-_ROUGH = 0.1
+# Quantiles of draws are too rough to be interpolated more closely, and too quick to be worth it
+# for fewer estimands.
+_ROUGH, _FEWEST_DRAWN = 0.05, 2000
 _INTERPOLATED = (
     "Most limits are interpolated, to about {} standard errors. To search for each one, ask for "
     "method={!r}."
 )
-# Rows times their cost past which a costly model's default searches on a sample of the rows.
-_MOST_WHOLE = 40_000
-_THINNED = (
-    "For speed, the likelihood's departure from a quadratic was taken from a sample of the rows. "
-    "method={!r} uses them all."
+_FEW_FAILURES = (
+    "Some of these Wald limits rest on few failures, as a rare level's do, and may be far too "
+    "narrow. For limits from the likelihood, {}."
 )
 _LEFT_OPEN = "Some limits are left open: they lie too far outside the data to be computed."
 
@@ -77,16 +76,6 @@ def _search(method: str, fit: Fit, estimand: Estimand, request: IntervalOptions)
         progress=request.progress,
         label="Finding limits",
     )
-
-
-def _thinned(method: str, fit: Fit) -> Fit:
-    """Return the fit that the default searches on. The plan's own adjustments need every row."""
-    if method not in ("profile", "empirical", "widened"):
-        return fit
-    effort = refit_effort(fit.likelihood)
-    if effort == 1 or effort * len(fit.sample) <= _MOST_WHOLE or fit.evident_plan.has_pivots:
-        return fit
-    return matched(fit, int(np.clip(_MOST_WHOLE / 4 / effort, 200, 700)))
 
 
 def _many(fit: Fit, estimand: Estimand) -> bool:
@@ -153,10 +142,12 @@ def find_limits(
             columns += [] if some.base is None else [*some.base.T]
             _, first, back = np.unique(number_rows(columns, len(free)), True, True)
             some = some.take(first)
-        if request.method == "auto" and special is None:
-            whole, fit = fit, _thinned(method, fit)
-            note = join_notes(note, _THINNED.format(method) * (fit is not whole))
-        drawn = default == "fiducial" and isinstance(some, Integral)
+        large = not fit.objective.in_memory or too_large(fit)
+        if default == "wald" and large and rests_on_few_failures(fit, some):
+            cure = 'ask for method="profile"' if fit.objective.in_memory else "fit a pandas frame"
+            warn(_FEW_FAILURES.format(cure))
+            note = join_notes(note, _FEW_FAILURES.format(cure))
+        drawn = default == "fiducial" and (isinstance(some, Integral) or len(some) > _FEWEST_DRAWN)
         if special is not None and drawn and _many(fit, some):
             parts = [_interpolate(default, lambda *a: [special[1](*a)], fit, some, request, _ROUGH)]
         elif special is not None:

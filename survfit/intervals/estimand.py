@@ -173,9 +173,7 @@ class Estimand:
 
         start = np.where(lost, 0.0, np.nan)
         found = find_root(excess, start, stride, reach=200, tolerance=1e-10 * stride, most=40)
-        return np.where(
-            lost, np.where(np.abs(excess(found)) < close, found, np.nan), distance
-        )
+        return np.where(lost, np.where(np.abs(excess(found)) < close, found, np.nan), distance)
 
     def _stride(self, predictors: Array, along: Array) -> Array:
         """Return how far along a direction some predictor changes by one of its natural units."""

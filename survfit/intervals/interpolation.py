@@ -3,8 +3,8 @@
 In standard errors from the estimate, a likelihood limit is a smooth function of the direction in
 which the estimand lies: to second order it is linear in that direction, in the likelihood's third
 derivative along it, and in the estimand's own curvature (Bartlett, 1953). So it is regressed on
-those over some rows, and the regression is used only if it fits the limits of ten rows more than it
-has terms.
+those over some rows, and the regression is used only if it foretells the limits of each of them
+from those of the others.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from survfit.likelihood.fit import Fit
 from survfit.optimize.linalg import dot, inverse, times
 from survfit.utils.types import Array
 
-#: The error allowed, in standard errors. The rows that are computed must be fitted to half of it.
+#: The error allowed, in standard errors.
 TOLERANCE = 0.02
 _HELD_OUT, _STEP = 10, 0.05
 
@@ -38,7 +38,7 @@ def interpolated(
         return np.array([known[row] for row in rows.tolist()]).T
 
     def solve(rows: Array) -> Array:
-        if len(rows) < features.shape[1] + 3 * _HELD_OUT or (
+        if len(rows) < 2 * features.shape[1] + 3 * _HELD_OUT or (
             not costly and len(rows) < 8 * (features.shape[1] + _HELD_OUT)
         ):
             return once(rows)
@@ -46,16 +46,23 @@ def interpolated(
         basis, sizes, _ = np.linalg.svd(centred / (np.abs(centred).max(axis=0) + 1e-9), False)
         basis = np.c_[np.full(len(rows), len(rows) ** -0.5), basis[:, sizes > 1e-4 * sizes[0]]]
         # Pivoting picks the rows furthest out in each direction, so that the rest lie among them.
-        anchors = linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
-        others = np.setdiff1d(np.arange(len(rows)), anchors)
+        # It is done twice, so that even a rare level's rows can be checked against one another.
+        tried, others = np.empty(0, dtype=np.intp), np.arange(len(rows))
+        for _ in range(2):
+            furthest = linalg.qr(basis[others].T, mode="r", pivoting=True)[1][: basis.shape[1]]
+            tried, others = np.r_[tried, others[furthest]], np.delete(others, furthest)
         others = others[np.argsort((basis[others] ** 2).sum(axis=1))]
-        tried = np.r_[
-            anchors, others[(np.linspace(0, 1, _HELD_OUT) ** 0.3 * (len(others) - 1)).astype(int)]
-        ]
+        places = np.linspace(0, 1, _HELD_OUT) ** 0.3 * (len(others) - 1)
+        tried = np.r_[tried, np.unique(others[places.astype(int)])]
         values = once(rows[tried])
         if np.isfinite(values).all():
-            fitted = (basis @ np.linalg.lstsq(basis[tried], values.T)[0]).T
-            if np.abs(fitted[:, tried] - values).max() < tolerance / 2:
+            hat = basis @ np.linalg.pinv(basis[tried])
+            fitted, leverage = values @ hat.T, np.diag(hat[tried])
+            # Each row's error had it been left out. One that is alone of its kind is exact.
+            errors = (fitted[:, tried] - values) / np.maximum(1 - leverage, 1e-6)
+            alone = np.abs(np.delete(hat, tried, axis=0)).max(axis=0) < 1e-3
+            if np.abs(errors[:, ~alone]).max(initial=0.0) < tolerance:
+                fitted[:, tried] = values
                 return fitted
         order = np.argsort(features[rows, 0], kind="stable")
         halves = [solve(rows[part]) for part in np.array_split(order, 2)]

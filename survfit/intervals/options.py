@@ -9,7 +9,7 @@ from scipy import special
 
 from survfit.exceptions import DataError
 from survfit.utils.limits import MAX_RESAMPLES
-from survfit.utils.options import choose, listing, probability, whole
+from survfit.utils.options import N_RESAMPLES, choose, listing, probability, whole
 from survfit.utils.types import Array, RandomState
 
 METHODS = (
@@ -30,7 +30,7 @@ class IntervalOptions:
     level: float = 0.95
     method: str = "auto"
     alternative: str = "two-sided"
-    n_resamples: int = 9999
+    n_resamples: int = N_RESAMPLES
     random_state: RandomState = None
     n_jobs: int | None = None
     progress: bool | None = None

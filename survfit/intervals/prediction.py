@@ -15,20 +15,21 @@ from functools import cache
 import numpy as np
 
 from survfit.censoring.responses.columns import number_rows
+from survfit.exceptions import warn
 from survfit.intervals import quantities
 from survfit.intervals.choice import obstacle
 from survfit.intervals.interpolation import interpolated
+from survfit.intervals.large_data import rests_on_few_failures, too_large
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.likelihood.batch import simulate_fits
 from survfit.likelihood.distribution import Distributions
-from survfit.likelihood.fit import FAILURES_PER_ROW, Fit
+from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.models.effort import quantile_effort, refit_effort
-from survfit.models.populations import Populations
-from survfit.models.series import Series
 from survfit.optimize.linalg import dot, inverse
 from survfit.optimize.newton import Maximum
 from survfit.optimize.roots import find_root
+from survfit.utils.options import Unset
 from survfit.utils.parallel import generator, one_blas_thread, track
 from survfit.utils.types import Array
 
@@ -39,8 +40,11 @@ _MOST_REFITTED, _MOST_SOLVED = 1_000_000, 1_000_000
 # A small sample of a costly model takes more steps to refit, as if it had so many more rows.
 _OVERHEAD = 50
 _FEWEST, _FEWEST_CENTRED, _NOISE = 199, 24, 0.04
-# With so many, the error of the fit is small beside the spread of lives, and is nearly normal.
-_FAILURES_PER_PARAMETER = 50
+_TOO_LARGE = "The estimates are taken as normal, as the data are too large to be refitted quickly."
+_FEW = (
+    "Some parameters rest on few failures, as a rare level's do, so the limits may be too narrow. "
+    "To refit simulated tests, give n_resamples=."
+)
 _LEFT_OPEN = "Some limits are left open: the fit is too uncertain to bound a life at this level."
 # The calibration of a model without pivots is rough if it takes a tail below this power of itself.
 _FAR = 2.5
@@ -88,15 +92,6 @@ def _errors(gradient: Array, errors: Array) -> Array:
     )
 
 
-def _nearly_normal(fit: Fit) -> bool:
-    """Whether the estimates are. In a model of several parts, each must rest on many failures."""
-    if fit.n_events < _FAILURES_PER_PARAMETER * len(fit.theta):
-        return False
-    if isinstance(fit.model, Populations | Series):
-        return fit.largest_error**2 * FAILURES_PER_ROW < 1
-    return fit.well_supported
-
-
 def _fewest(fit: Fit, gradients: list[Array], tail: float) -> int:
     """Return how many centred refits give the chance of a miss to within `_NOISE` of itself.
 
@@ -129,20 +124,26 @@ def _refitted(
     fit: Fit, request: IntervalOptions, gradient: Callable[[bool], Array]
 ) -> tuple[Array, str]:
     """Return thetas from refits. By default a costly sample gets fewer, or their normal law."""
-    count, size, plan = request.n_resamples, len(fit.theta), fit.evident_plan
-    effort = refit_effort(fit.likelihood)
-    affordable = int(_MOST_REFITTED / (len(fit.sample) * effort + _OVERHEAD * (effort - 1)))
-    if count == IntervalOptions.n_resamples and count > affordable:
-        if _nearly_normal(fit):
-            normals = generator(request.seed).standard_normal((500, size))
-            # Whitened and mirrored, the draws have the first three moments exactly.
-            normals = np.linalg.qr(normals)[0] * np.sqrt(len(normals))
-            errors = normals @ np.linalg.cholesky(inverse(-fit.hessian)).T
-            return fit.theta + np.vstack([errors, -errors]), ""
-        if effort > 1 and affordable < _FEWEST:
+    count, default = request.n_resamples, isinstance(request.n_resamples, Unset)
+    if default and too_large(fit):
+        normals = generator(request.seed).standard_normal((500, len(fit.theta)))
+        # Whitened and mirrored, the draws have the first three moments exactly.
+        normals = np.linalg.qr(normals)[0] * np.sqrt(len(normals))
+        errors = normals @ np.linalg.cholesky(inverse(-fit.hessian)).T
+        few = _FEW if rests_on_few_failures(fit) else ""
+        if few:
+            warn(few)
+        return fit.theta + np.vstack([errors, -errors]), join_notes(_TOO_LARGE, few)
+    fit = fit.merged
+    if default:
+        effort = refit_effort(fit.likelihood)
+        count = min(
+            count, int(_MOST_REFITTED / (len(fit.sample) * effort + _OVERHEAD * (effort - 1)))
+        )
+        if count < _FEWEST:
             fewest = _fewest(fit, [gradient(False), gradient(True)], request.tail)
-            return _centred(fit, max(fewest, affordable), request)
-        count = max(_FEWEST, affordable)
+            return _centred(fit, max(fewest, count), request)
+    plan = fit.evident_plan
     refits = simulate_fits(fit.likelihood, fit.theta, count, plan=plan, **request.simulation)
     (thetas,), note = refits.kept()
     return thetas, note
@@ -165,7 +166,7 @@ def future_life(
     first, back = distinct_rows(rows, ages - rows.offset)
     gradient = cache(lambda up: _gradient(fit, rows.take(first), ages[first], request.tail, up))
     thetas, note = _refitted(fit, request, gradient)
-    notes, default = [note], request.n_resamples == IntervalOptions.n_resamples
+    notes, default = [note], isinstance(request.n_resamples, Unset)
     effort = quantile_effort(rows.distribution) if default else 1
     step = max(1, int(_CELLS / effort / len(thetas)))
     own, eta = rows.distribution, rows._replace(offset=0 * rows.offset).eta(fit.theta)

@@ -164,7 +164,9 @@ class Profile:
             errors[part] /= 10 if parameter.driven else 1
         return np.where(values[:, 0] > 0, np.minimum(1 / errors.max(axis=0), 1.0), 0.0)
 
-    def constrain(self, psi: Array, start: Array, slack: Array | float = 1e-14, most: int = 40) -> ConstrainedFit:
+    def constrain(
+        self, psi: Array, start: Array, slack: Array | float = 1e-14, most: int = 40
+    ) -> ConstrainedFit:
         """Climb to a local maximum with each estimand held at its psi.
 
         A fit may stop once its `error` is within `slack`, and fails after `most` evaluations.

@@ -230,7 +230,9 @@ def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Cross
         pending = pending[np.isfinite(found.psi[pending])]
         if len(pending):
             so_far = Crossings(*(each[pending] for each in found))
-            psi, theta = _rivals(profile.take(pending), statistic, goal[pending], so_far, side[pending])
+            psi, theta = _rivals(
+                profile.take(pending), statistic, goal[pending], so_far, side[pending]
+            )
             beaten = ~np.isnan(theta[:, 0])
             pending, psi, theta = pending[beaten], psi[beaten], theta[beaten]
         if not len(pending):

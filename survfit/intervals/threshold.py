@@ -6,13 +6,16 @@ Hannig, Iyer, Lai and Lee (2016), Journal of the American Statistical Associatio
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy import special
 
 from survfit.intervals.dispatch import find_limits
 from survfit.intervals.estimand import Estimand
+from survfit.intervals.large_data import too_large
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
+from survfit.intervals.profile import Profile
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.models.threshold_fiducial import Draws, fiducial_draws
@@ -29,10 +32,8 @@ ALLOWANCE, ALLOWANCE_LATER = 0.8, 0.5
 _RESOLVED = 0.002
 # Draws times estimands at a time. It is small, as a mean takes hundreds of nodes for each.
 _CELLS = 2**14
-# So many distinct estimands share only the first of the draws.
-_MANY_ESTIMANDS, _FEW_DRAWS = 500, 512
-_COARSE = "For so many rows the limits are good only to about a tenth of a standard error."
 _WALD = "With a threshold, Wald limits need hundreds of failures to hold their level."
+_CONTINUED = "At so high a level the limits lie beyond most draws, and are extrapolated."
 _ENDLESS = "The data don't rule out a threshold of minus infinity, so some limits are open."
 _BEFORE = "Limits at times next to or before the fitted threshold are the fiducial ones."
 
@@ -84,16 +85,25 @@ def _ties(draws: Draws, estimand: Estimand) -> Array:
     """Return each parameter's rank correlation with the threshold, and 0 for a prediction."""
     if estimand.function is not None:
         return np.zeros(len(estimand))
-    thetas = draws.thetas[:_FEW_DRAWS]
+    thetas = draws.thetas[:512]
     ranks = np.c_[thetas[:, -1], thetas @ estimand.loading[:, 0].T].argsort(axis=0).argsort(axis=0)
     return np.corrcoef(ranks.T)[0, 1:]
+
+
+def _no_less_than_the_ratios(fit: Fit, estimand: Estimand, pvalues: Array) -> Array:
+    """Raise the p-values that lie beyond the draws to those of the likelihood root."""
+    sides, far = np.nonzero(pvalues < _RESOLVED)
+    if len(far):
+        some = estimand.take(far)
+        root = Profile.of(fit, some).reach(cast(Array, some.null), or_nearest=True).root
+        least = np.minimum(special.ndtr(-np.abs(root)), _RESOLVED)
+        pvalues[sides, far] = np.fmax(pvalues[sides, far], least)
+    return pvalues
 
 
 def fiducial(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
     """Return the limits, and p-values that agree with them."""
     draws, df = fiducial_draws(fit), max(fit.n_events - len(fit.theta), 2.0)
-    if coarse := len(estimand) > _MANY_ESTIMANDS:
-        draws = draws.first(_FEW_DRAWS)
     ends, pvalues = np.full((2, 2, len(estimand)), np.nan)
     step, ties = max(1, _CELLS // len(draws.weights)), _ties(draws, estimand)
     firsts = range(0, len(estimand), step)
@@ -111,8 +121,11 @@ def fiducial(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
             ends[i, part] = sign * side.quantile(_bent(request.tail, 0.1, cut))
             if some.null is not None:
                 pvalues[i, part] = _bent(side.share(sign * some.null), cut, 0.1) + 0 * some.null
+    if estimand.null is not None:
+        pvalues = _no_less_than_the_ratios(fit, estimand, pvalues)
+    far = _CONTINUED if request.tail * ALLOWANCE_LATER < _RESOLVED else ""
     endless = estimand.function is None and bool(np.isinf(ends).any())
-    note = join_notes(draws.note, _ENDLESS * endless, _COARSE * coarse)
+    note = join_notes(draws.note, far, _ENDLESS if endless else "")
     return Limits(ends[0], ends[1], "fiducial", note, *pvalues)
 
 
@@ -129,7 +142,7 @@ def _fiducial_limits(fit: Fit, estimand: Estimand, request: IntervalOptions) -> 
 @np.errstate(all="ignore")
 def threshold_limits(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
     """Return limits by any method. None puts the threshold past the first failure."""
-    usual = request.method == "auto" and not fit.robust
+    usual = request.method == "auto" and not (fit.robust or too_large(fit))
     if (usual or request.method == "fiducial") and fit.likelihood.penalty is None:
         found = _fiducial_limits(fit, estimand, request)
     else:
@@ -153,8 +166,7 @@ def future_life(
 ) -> Limits:
     """Return quantiles of the law of a new life, averaged over the fiducial distribution."""
     own, count = rows.distribution, len(rows.base)
-    # With more failures, the error of the fit counts for less beside the spread of lives.
-    draws = fiducial_draws(fit).first(1024 if fit.n_events < 200 else 32)
+    draws = fiducial_draws(fit).first(1024)
     ages = np.full(count, -np.inf) if age is None else age
 
     def limits(part: slice) -> Array:

@@ -220,6 +220,13 @@ class Coordinates:
                 offsets[i] = offset
         return Likelihood(model, sample, designs, offsets)
 
+    def without_last(self) -> "Coordinates":
+        """Return the coordinates of all the parameters but the last."""
+        kept = self.spans[-1].start
+        transform = self.transform[:kept, : self.slices[-1].start]
+        rest = self.origin[:kept], self.links[:kept], self.counts[:-1]
+        return Coordinates(self.names[:kept], transform, *rest)
+
     def state(self) -> dict[str, Any]:
         arrays = {"transform": self.transform, "origin": self.origin}
         return {"names": self.names, "links": self.links, "counts": self.counts, **arrays}

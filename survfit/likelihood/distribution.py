@@ -73,9 +73,13 @@ class Distribution(ABC):
     def log_cumulative_hazard(self, y: Any, eta: Eta) -> Array:
         return np.log(self.cumulative_hazard(y, eta))
 
+    def quantile_start(self, hazard: Any, eta: Eta) -> Any:
+        """Return a y from which to search for a quantile."""
+        return self.centre(eta)[0]
+
     def quantile(self, hazard: Any, eta: Eta) -> Array:
         """Return the y at which the cumulative hazard is `hazard`; inf if it never gets there."""
-        centre, spread = self.centre(eta)
+        centre, spread = self.quantile_start(hazard, eta), self.centre(eta)[1]
         goal, start, *_ = np.broadcast_arrays(np.log(hazard), centre, *eta)
 
         def excess(y: Array) -> tuple[Array, Array]:
@@ -117,7 +121,10 @@ class Distribution(ABC):
         total = self.to_time(ends[0]) + self._integrals(eta, spent, ends)[0]
         if self.log_time:
             power = np.exp(self.log_hazard(ends[-1], eta)) - 1
-            total = total + np.where(power > 0, 1 / power, np.inf) * np.exp(ends[-1] - _BREAKS[-1])
+            # A tail like 1 / t reaches its power of 1 only in the limit.
+            total = total + np.where(power > 1e-6, 1 / power, np.inf) * np.exp(
+                ends[-1] - _BREAKS[-1]
+            )
         return self.to_y(np.where(np.isposinf(ends[-1]), np.inf, total))
 
     def restricted(self, eta: Eta, age: Any, until: Any) -> tuple[Array, Array]:

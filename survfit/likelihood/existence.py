@@ -78,6 +78,13 @@ def drift_of(objective: "Objective", coordinates: "Coordinates", found: Maximum)
     return drift
 
 
+def level_somewhere(objective: "Objective", found: Maximum) -> bool:
+    """Whether the likelihood has no curvature in some direction, so that its top is a ridge."""
+    units = 1 / objective.in_units(found.theta, np.ones(found.theta.shape))
+    values = np.linalg.eigvalsh(-found.hessian[0] * units * units.T)
+    return bool(len(values) and values[0] < 1e-7 * min(objective.summary.n_events, 100))
+
+
 def truncated_away() -> NoMaximumError:
     """Return the error for right-truncated data that leave the scale free."""
     return NoMaximumError(

@@ -108,32 +108,43 @@ class Fit:
         return self.cov_type in ("robust", "cluster")
 
     @cached_property
+    def plain(self) -> "Fit":
+        """The fit to infer from: the wrapped model's, if the wrapper is at its neutral setting."""
+        return (self.objective.in_memory and self.model.neutral(self)) or self
+
+    def without_last(self, objective: Likelihood) -> "Fit":
+        """Return the fit of a model that lacks this one's last parameter."""
+        coordinates = self.coordinates.without_last()
+        return replace(
+            self, objective=objective, coordinates=coordinates, designs=self.designs[:-1]
+        )
+
+    @cached_property
+    def merged(self) -> "Fit":
+        """The fit with equal rows merged and sorted, for a default that simulates from one seed."""
+        likelihood = self.likelihood
+        return replace(self, objective=likelihood.merged(likelihood.kinds()), clusters=None)
+
+    @cached_property
     @np.errstate(all="ignore")
     def other_peaks(self) -> tuple[Array, ...]:
         """The thetas of the other local maxima that may lie within the limits."""
         return tuple(self.model.other_peaks(self))
 
-    def row_variance(self, i: int, cov: Array | None = None) -> float:
-        """Return the largest variance of any row's working parameter `i`.
-
-        It is given the other working parameters, unless there is a `cov` of all theta.
-        """
+    def row_variance(self, i: int) -> float:
+        """Return the largest variance of any row's working parameter `i`, given the others."""
         part, design = self.likelihood.slices[i], self.likelihood.designs[i]
-        own = inverse(-self.hessian[part, part]) if cov is None else cov[part, part]
+        own = inverse(-self.hessian[part, part])
         x = np.ones((1, 1)) if design is None else design
         return float(np.einsum("pn,pn->n", own @ x, x).max())
-
-    @cached_property
-    def largest_error(self) -> float:
-        """The largest standard error of any row's working parameter, in that one's units."""
-        cov, units = inverse(-self.hessian), self.model.units(self.likelihood.typical(self.theta))
-        return float(np.max([self.row_variance(i, cov) ** 0.5 / u for i, u in enumerate(units)]))
 
     @cached_property
     def support(self) -> dict[int, float]:
         """For each working parameter with a design, the fewest failures' worth behind a row."""
         eta = self.likelihood.typical(self.estimate)
-        units = [np.exp(self.model.log_spread(eta)), *self.model.units(eta)[1:]]
+        units = self.model.units(eta)
+        if sum(each.driven for each in self.model.parameters) == 1:  # else it is of all the parts
+            units[0] = np.exp(self.model.log_spread(eta))
         designed = [i for i, width in enumerate(self.likelihood.widths) if width]
         return {i: float(units[i] ** 2 / self.row_variance(i)) for i in designed}
 
@@ -305,7 +316,8 @@ def fit_sample(
 
     def levels(i: int) -> dict[str, dict]:
         design, free = designs[i], coordinates.free[coordinates.spans[i]].all()
-        return level_events(design, rows[i].codes, sample.events) if design and free else {}
+        events = model.events_behind(i, sample)
+        return level_events(design, rows[i].codes, events) if design and free else {}
 
     likelihood.model.check_maximum(likelihood, coordinates, found, levels)
     theta, hessian = found.theta[0], found.hessian[0]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survfit.censoring.plans.failure_plan import FailurePlan
-from survfit.censoring.plans.laws import Laws
+from survfit.censoring.plans.laws import Laws, at_rows
 from survfit.censoring.plans.plan import Plan
 from survfit.censoring.plans.unit_plan import UnitPlan
 from survfit.censoring.responses.columns import number_rows
@@ -113,17 +113,31 @@ class Likelihood(Objective):
             {name: each[..., index] for name, each in self.extras.items()},
         )
 
-    def sorting(self) -> Array:
-        """Return an order of the rows for a fixed seed to act on, whatever the input's was."""
-        sample = self.sample
-        if self.extras or sample.batch is not None:
-            return np.arange(len(sample))
-        return np.lexsort([*sample.arrays().values(), self.groups()])
+    def kinds(self) -> Array:
+        """Number the distinct rows, in an order that doesn't depend on how the data were written.
 
-    def reordered(self, order: Array) -> Self:
-        """Return the likelihood with its rows in another order."""
-        tests = None if self.tests is None else pd.factorize(self.tests[order])[0]
-        return replace(self.rows(order), tests=tests)
+        The rows of a failure-censored test are put in order but kept apart. Those that are tied to
+        one another, as by steps of stress, stay as they are.
+        """
+        sample, count = self.sample, len(self.sample)
+        if self.extras.keys() - {"batch"}:
+            return np.arange(count)
+        columns = [*sample.map_counts(np.sign).arrays().values(), self.groups()]
+        apart = [] if self.tests is None else [*sample.counts().values(), np.arange(count)]
+        return number_rows([*columns, *self.extras.values(), *apart], count)
+
+    def merged(self, kinds: Array) -> Self:
+        """Return the same likelihood with one row of each of some `kinds`, in their order."""
+        first = np.unique(kinds, return_index=True)[1]
+        counts = {name: np.bincount(kinds, each) for name, each in self.sample.counts().items()}
+        tests = None if self.tests is None else pd.factorize(self.tests[first])[0]
+        return replace(self.rows(first, replace(self.sample.rows(first), **counts)), tests=tests)
+
+    def by_outcome(self) -> Self:
+        """Return the same likelihood, from rows whose units share an outcome."""
+        if self.sample.map_counts(np.sign).units.max() <= 1:
+            return self
+        return self.on(replace(self.sample, row=None).by_outcome())
 
     def on(self, sample: Sample) -> Self:
         """Return the likelihood of a simulated or rearranged sample of the same test."""
@@ -200,7 +214,15 @@ class Likelihood(Objective):
 
     def values(self, theta: Array) -> Array:
         """Return the log-likelihood alone, without any penalty, at each row of theta."""
-        return self.terms(theta)[0].sum(axis=-1)
+        sample, eta = self.sample, self.predictors(theta)
+        plain = sample.between is None and sample.mode is None
+        if not plain or sample.truncated or sample.batched:
+            return self.terms(theta)[0].sum(axis=-1)
+        # The density is the hazard times the survivor function, and these need no derivatives.
+        failing = np.flatnonzero(sample.failed)
+        rates = self.model.log_hazard(sample.time[failing], [at_rows(v, failing) for v in eta])
+        spent = self.model.cumulative_hazard(sample.time, eta)
+        return np.asarray(rates @ sample.failed[failing] - spent @ sample.units)
 
     def total(self, theta: Array) -> Array:
         """Return the log-likelihood on the time scale, and the number of units."""
@@ -213,7 +235,7 @@ class Likelihood(Objective):
         return value, self.chain(first)
 
     @cached_property
-    def _by_outcome(self) -> tuple[Self, Array]:
+    def _units(self) -> tuple[Self, Array]:
         units = self.on(replace(self.sample, row=None).by_outcome())
         return units, np.where(units.sample.units > 0, units.sample.units, 1.0) ** -0.5
 
@@ -222,7 +244,7 @@ class Likelihood(Objective):
 
         Equal units share a column, scaled so that sums of products over the columns count them all.
         """
-        units, scale = self._by_outcome
+        units, scale = self._units
         values, scores = units.row_scores(theta)
         return values * scale, scores * scale[..., None, :]
 

@@ -1,7 +1,7 @@
 """The model interface: a model says what its likelihood is, and gets all of the inference."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -209,6 +209,26 @@ class Model(Distribution):
     def obstacle(self, method: str) -> str:
         """Return why an interval method doesn't apply, as the end of a sentence; "" if it does."""
         return ""
+
+    def own_methods(self, fit: "Fit") -> Sequence[str]:
+        """Return the interval methods that apply to a fit by this model's own theory."""
+        return ()
+
+    def neutral(self, fit: "Fit") -> "Fit | None":
+        """Return the fit of the model that this one wraps, if fixed values leave it just that."""
+        return None
+
+    def events_behind(self, i: int, sample: Sample) -> Array:
+        """Return each row's failures that may tell of working parameter i."""
+        return sample.events
+
+    def check_peak(
+        self, objective: "Objective", found: Maximum, start: Callable[[], Array], first: int = 0
+    ) -> None:
+        """Refuse a local maximum that is lower than the likelihood far away.
+
+        The objective may be a wrapper's, in which this model's parameters begin at `first`.
+        """
 
     def default_method(self, fit: "Fit") -> str | None:
         """Return the interval method that holds its level for a fit, if it isn't the usual one."""

@@ -100,13 +100,8 @@ class BatchLikelihood(Likelihood):
         free = np.r_[[True] * len(rows.x), self.concave, self.free_sd].astype(bool)
         return Sums(sums.value, sums.gradient[:, free], sums.hessian[:, free][:, :, free])
 
-    @property
-    def work(self) -> int:
-        """The rows that one evaluation visits."""
-        return len(self.sample)
-
     def evaluate(self, theta: Array) -> Sums:
-        if len(theta) * self.work <= CHUNK:
+        if len(theta) * len(self.sample) <= CHUNK:
             return Objective.evaluate(self, theta)
         return super().evaluate(theta)
 

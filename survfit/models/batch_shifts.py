@@ -11,7 +11,7 @@ from survfit.models.batch_likelihood import BatchLikelihood
 from survfit.utils.types import Array
 
 # The rows times the values of theta at which the laws are tabulated.
-_WORK = 40_000
+_WORK = 400_000
 
 
 class ShiftLaws(NamedTuple):

@@ -23,7 +23,7 @@ from survfit.likelihood.batch import fit_batch
 from survfit.likelihood.coordinates import Coordinates
 from survfit.likelihood.distribution import RowLaws
 from survfit.likelihood.existence import Levels
-from survfit.likelihood.fit import FAILURES_PER_ROW, Fit
+from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
 from survfit.likelihood.objective import Objective
@@ -36,8 +36,6 @@ T = TypeVar("T")
 MOST_MODES = 12
 # Where some modes are unknown, several starts are tried unless each mode has this many failures.
 _ONE_PEAK = 50
-# Wald's limits serve with this many failures of each mode, and this many behind every row.
-_PLENTY = 500
 UNCHECKABLE = (
     "This takes the modes to be independent, so that removing one leaves the others as they are. "
     "The data can't check that."
@@ -240,15 +238,8 @@ class Modes(Series):
 
     def default_method(self, fit: Fit) -> str | None:
         """How many fail by each mode is left to chance under any plan, as "empirical" takes it."""
-        likelihood, counts = fit.likelihood, self.failures(fit.objective)
-        for j, (model, eta) in enumerate(self._lives(likelihood.typical(fit.theta))):
-            i, size = self.spans[j].start, self.sizes(likelihood)[j]
-            if size and counts[j] < max(_PLENTY, 100 * size):
-                return "empirical"
-            # A rare level has few failures behind its location, however many the mode has.
-            if fit.row_variance(i) * FAILURES_PER_ROW > np.exp(2 * model.log_spread(eta)):
-                return "empirical"
-        return "wald"
+        parts = (_Held(self, fit.objective, j, fit.theta) for j in range(len(self.parts)))
+        return "widened" if any(part.model.flat(part) for part in parts) else "empirical"
 
     def equation(self, time: str, predictors: Mapping[int, str]) -> str:
         each: dict[str, list[str]] = {}

@@ -23,7 +23,9 @@ from survfit.censoring.plans.plan import positions
 from survfit.censoring.responses.histories import in_order
 from survfit.exceptions import DataError, warn
 from survfit.families.law import Terms, add_where
+from survfit.likelihood.coordinates import Coordinates
 from survfit.likelihood.distribution import Eta
+from survfit.likelihood.existence import Levels, check_levels, level_somewhere, runaway
 from survfit.likelihood.loglik import Likelihood, products, projection
 from survfit.likelihood.model import Model
 from survfit.likelihood.objective import Objective
@@ -66,6 +68,12 @@ class CumulativeExposure(Model):
 
     def quantile(self, hazard: Any, eta: Eta) -> Array:
         return self.base.quantile(hazard, eta)
+
+    def log_cumulative_hazard(self, y: Any, eta: Eta) -> Array:
+        return self.base.log_cumulative_hazard(y, eta)
+
+    def paper(self, eta: Eta) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        return self.base.paper(eta)
 
     def log_density(self, y: Array, *eta: Any) -> Terms:
         return self.base.log_density(y, *eta)
@@ -123,6 +131,19 @@ class CumulativeExposure(Model):
         if np.where(tried.converged, (below > 1e-4) & (below < _RIVAL), below < -1e-4).any():
             warn(_PEAKS)
         return likelihood, maximise(likelihood, tried.theta[best], tolerance)
+
+    def check_maximum(
+        self, objective: Objective, coordinates: Coordinates, found: Maximum, levels: Levels
+    ) -> None:
+        """Refuse what the family would: a plateau, or a peak that a limit of the family beats."""
+        super().check_maximum(objective, coordinates, found, levels)
+        if level_somewhere(objective, found):
+            check_levels(levels(0))
+            raise runaway(objective, coordinates, found)
+        self.base.check_peak(objective, found, lambda: objective.each(self.start)[0])
+
+    def flat(self, objective: Objective) -> bool:
+        return self.base.flat(objective)
 
     def obstacle(self, method: str) -> str:
         if method in ("asymptotic", "score", "adjusted", "pivotal", "exact"):

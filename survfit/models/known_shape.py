@@ -5,6 +5,8 @@ References
 Nelson (1985), Journal of Quality Technology 17, 140-146.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -12,6 +14,7 @@ from survfit.censoring.sample import Sample
 from survfit.exceptions import NoMaximumError
 from survfit.families.catalogue import WEIBULL
 from survfit.families.law import log1mexp
+from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.models.location_scale import LocationScale
 from survfit.optimize.newton import Maximum
@@ -30,6 +33,9 @@ class KnownShape(LocationScale):
     def __init__(self) -> None:
         super().__init__(WEIBULL)
         self.label, self.out_of_core = "Weibayes", False
+
+    def own_methods(self, fit: Fit) -> Sequence[str]:
+        return ("exact",) if one_scale(fit.likelihood) else ()
 
     def check_sample(self, sample: Sample) -> None:
         if sample.events.any():

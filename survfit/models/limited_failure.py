@@ -20,12 +20,19 @@ from survfit.exceptions import NoMaximumError
 from survfit.families.law import Terms, pairs
 from survfit.likelihood.coordinates import LINKS, Coordinates, Link
 from survfit.likelihood.distribution import Eta
-from survfit.likelihood.existence import NO_MAXIMUM, Levels, check_levels, drift_of, runaway
+from survfit.likelihood.existence import (
+    NO_MAXIMUM,
+    Levels,
+    check_levels,
+    drift_of,
+    level_somewhere,
+    runaway,
+)
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model, Parameter
 from survfit.likelihood.objective import Objective
-from survfit.models.populations import Populations, level_somewhere, rough_fit
+from survfit.models.populations import Populations, rough_fit
 from survfit.optimize.newton import Maximum
 from survfit.utils.options import listing
 from survfit.utils.types import Array
@@ -225,7 +232,7 @@ class LimitedPopulation(Populations):
                 each[-1] *= -1
         peak = found.converged[0] and not self.degenerate(objective, found.theta)[0]
         if peak and not level_somewhere(objective, found):
-            return
+            return self.check_components(objective, found)
         if not (objective.size and np.isfinite(found.value[0])):
             raise runaway(objective, coordinates, found)
         if objective.widths[-1] != 0 and all(objective.each(_all_truncated)):
@@ -262,12 +269,14 @@ class LimitedPopulation(Populations):
         """The root's bias is about the number of coefficients over the root of the failures."""
         return 1 + 0.35 * (1 + fit.objective.n_location) / np.sqrt(max(fit.n_events, 1))
 
-    def default_method(self, fit: Fit) -> str | None:
-        return "profile" if self._near_boundary(fit, 8) else super().default_method(fit)
+    def neutral(self, fit: Fit) -> Fit | None:
+        if self.regressed or fit.objective.widths[-1] != 0 or fit.coordinates.origin[-1]:
+            return None
+        return fit.without_last(self.without_fraction(fit.likelihood))
 
-    def for_profiles(self, fit: Fit) -> Fit:
-        """Near the boundary the likelihood must stay even in u, which a quadratic in u is not."""
-        return fit if self._near_boundary(fit, 8) else super().for_profiles(fit)
+    def without_fraction(self, likelihood: Likelihood) -> Likelihood:
+        """Return the likelihood under which every unit can fail."""
+        return replace(self.component(likelihood, 0), tests=likelihood.tests)
 
     def _near_boundary(self, fit: Fit, errors: float) -> bool:
         return self.folded(fit.objective) and fit.theta[-1] ** 2 < errors**2 * fit.cov[-1, -1]

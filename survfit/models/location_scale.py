@@ -160,8 +160,14 @@ class LocationScale(Model):
         self, objective: Objective, coordinates: Coordinates, found: Maximum, levels: Levels
     ) -> None:
         check_location_scale(self.family, objective, coordinates, found, levels)
-        if objective.widths[2:] == [None] and objective.widths[1] != 0:
-            check_infinite_q(objective, found, lambda: objective.each(self.start)[0])
+        self.check_peak(objective, found, lambda: objective.each(self.start)[0])
+
+    def check_peak(
+        self, objective: Objective, found: Maximum, start: Callable[[], Array], first: int = 0
+    ) -> None:
+        widths = objective.widths[first:]
+        if self.family.size == 3 and widths[2] is None and widths[1] != 0:
+            check_infinite_q(objective, found, start, first)
 
     def log_concave(self, likelihood: Likelihood) -> bool:
         """So it is in (b / sigma, 1 / sigma), for an error law of fixed shape (Pratt, 1981)."""

@@ -172,16 +172,20 @@ def check_location_scale(
     raise separated(names, drift * moving)
 
 
-def check_infinite_q(objective: Objective, found: Maximum, start: Callable[[], Array]) -> None:
+def check_infinite_q(
+    objective: Objective, found: Maximum, start: Callable[[], Array], first: int = 0
+) -> None:
     """Refuse a generalized gamma peak that is lower than the likelihood's limit at infinite q.
 
     That limit is an exponential law of log life, or its mirror image, with mean sigma |q|. The
     profile is followed outwards with that product held, until it has settled or is far below.
+    The family's parameters begin at place `first` among the objective's.
     """
-    q, top, size = found.theta[0, -1], found.value[0], objective.size
-    se, spread = np.sqrt(inverse(-found.hessian[0])[-1, -1]), objective.slices[1]
-    ascent, units = Within(objective, np.eye(size)[:, :-1]), objective.summary.n_units
-    ones = objective.typical(np.eye(size))[1][spread]  # the coefficients of a constant log sigma
+    spread, j = objective.slices[first + 1], objective.slices[first + 2].start
+    q, top, size = found.theta[0, j], found.value[0], objective.size
+    se, units = np.sqrt(inverse(-found.hessian[0])[j, j]), objective.summary.n_units
+    ascent = Within(objective, np.delete(np.eye(size), j, axis=1))
+    ones = objective.typical(np.eye(size))[first + 1][spread]  # those of a constant log sigma
     for sign in (1, -1) if q > 0 else (-1, 1):
         theta, value, reach = found.theta.copy(), top, max(2.0, 1.5 * sign * q)
         if abs(sign * reach - q) > 12 * se:
@@ -189,8 +193,8 @@ def check_infinite_q(objective: Objective, found: Maximum, start: Callable[[], A
         if sign * q < 1:
             theta = start()
         while reach < 1e5:
-            theta[:, spread] -= ones * np.log(reach / max(abs(theta[0, -1]), 1.0))
-            theta[:, -1] = sign * reach
+            theta[:, spread] -= ones * np.log(reach / max(abs(theta[0, j]), 1.0))
+            theta[:, j] = sign * reach
             if not np.isfinite(objective.evaluate(theta).hessian).all():
                 theta[:, spread] += ones * np.log(reach)
             held = newton(ascent, theta, 1e-5, 100)

@@ -23,13 +23,20 @@ from survfit.families.law import Terms, pairs
 from survfit.likelihood.batch import fit_batch
 from survfit.likelihood.coordinates import Coordinates
 from survfit.likelihood.distribution import Eta
-from survfit.likelihood.existence import NO_MAXIMUM, Levels, check_levels, drift_of, runaway
+from survfit.likelihood.existence import (
+    NO_MAXIMUM,
+    Levels,
+    check_levels,
+    drift_of,
+    level_somewhere,
+    runaway,
+)
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model, Parameter
 from survfit.likelihood.objective import Objective
 from survfit.models.mixture_starts import candidates
-from survfit.models.populations import Populations, level_somewhere, rough_fit
+from survfit.models.populations import Populations, rough_fit
 from survfit.optimize.newton import Maximum
 from survfit.optimize.roots import find_root
 from survfit.utils.options import listing
@@ -290,7 +297,7 @@ class FiniteMixture(Populations):
         self, objective: Any, coordinates: Coordinates, found: Maximum, levels: Levels
     ) -> None:
         if found.converged[0] and not level_somewhere(objective, found):
-            return
+            return self.check_components(objective, found)
         if objective.penalty is None:
             check_levels(levels(0))
         if not (objective.size and np.isfinite(found.value[0])):

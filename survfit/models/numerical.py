@@ -24,10 +24,11 @@ from survfit.families.family import FAMILIES, Family, NaturalParameter
 from survfit.families.law import Terms, log1mexp, pairs
 from survfit.likelihood.coordinates import LINKS, Coordinates
 from survfit.likelihood.distribution import Eta
-from survfit.likelihood.existence import Levels
+from survfit.likelihood.existence import Levels, check_levels
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.likelihood.model import Model, Parameter
 from survfit.likelihood.objective import Objective
+from survfit.models.far_tail import STEEP, log_hazard_and_density
 from survfit.models.location_scale import LocationScale, least_squares, starting_theta
 from survfit.optimize.differences import differences
 from survfit.optimize.newton import Maximum, maximise
@@ -35,6 +36,8 @@ from survfit.utils.options import choose, listing, nearest
 from survfit.utils.types import Array
 
 _STEP = 3e-4
+# Past this cumulative hazard, a survivor function that is 1 - cdf has under 11 digits.
+_FAR = 12.0
 # The grid of starts has at most this many points, each tried on this many rows.
 _MOST_TRIALS, _MOST_ROWS = 400, 60
 # A model is checked at its estimate and at these multiples of its units from there.
@@ -59,11 +62,23 @@ class NumericalModel(Model):
         if name == "log_density":
             return cast(Array, self.function(name, y, eta))
         value = cast(Array, self.function("log_survivor", y, eta))
+        if name == "log_survivor" and (far := _rounded(value) & np.isfinite(y)).any():
+            hazard, density = self._far_tail(y, eta, far)
+            given, tail, value = value[far], density - hazard, np.array(value)
+            # It takes the place of a value that it equals but for the rounding of 1 - cdf.
+            agrees = np.isfinite(tail) & ~(np.abs(np.exp(tail) - np.exp(given)) > 1e-14)
+            value[far] = np.where(agrees, tail, given)
         early = value > -1e-3  # where a survivor function may have lost the digits of the cdf
         own = self.function("log_cdf", y, eta) if early.any() else None
         if name == "log_cdf":
             return log1mexp(-value) if own is None else np.where(early, own, log1mexp(-value))
         return value if own is None else np.where(early, log1mexp(-own), value)
+
+    def _far_tail(self, y: Any, eta: Eta, where: Array) -> tuple[Array, Array]:
+        """Return the log hazard and the log density at some places, from the density alone."""
+        y, *eta = (np.broadcast_to(each, where.shape)[where] for each in (y, *eta))
+        step = 1e-4 * min(self.scales.get("spread", 1.0), 1.0)
+        return log_hazard_and_density(partial(self._value, "log_density", eta=eta), y, step)
 
     def _terms(self, name: str, y: Array, eta: Eta) -> Terms:
         at = np.array(np.broadcast_arrays(y, *eta)[1:])
@@ -85,7 +100,11 @@ class NumericalModel(Model):
         return np.where(np.isneginf(y), 0.0, np.where(np.isposinf(y) & ~(value > 0), np.inf, value))
 
     def log_hazard(self, y: Any, eta: Eta) -> Array:
-        return self._value("log_density", y, eta) + self.cumulative_hazard(y, eta)
+        spent = self.cumulative_hazard(y, eta)
+        value = np.array(self._value("log_density", y, eta) + spent)
+        if (steep := (spent > STEEP) & np.isfinite(y)).any():  # the sum has lost its digits
+            value[steep] = self._far_tail(y, eta, steep)[0]
+        return value
 
     def units(self, eta: Eta) -> list[Any]:
         return list(self.scales.get("units", np.ones(len(eta))))
@@ -208,6 +227,13 @@ class NumericalModel(Model):
     def check_maximum(
         self, objective: Objective, coordinates: Coordinates, found: Maximum, levels: Levels
     ) -> None:
+        if not found.converged[0] and _enclosed(objective, found):
+            check_levels(levels(0))
+            raise NoMaximumError(
+                f"The {self.label} likelihood has a corner or a flat top at its highest, as it can "
+                "when the density has a corner or an end. Standard errors and limits need a smooth "
+                "peak: use a smooth family, or set the parameter that moves the corner with fixed=."
+            )
         super().check_maximum(objective, coordinates, found, levels)
         scales, k = self.scales, len(self.parameters)
         nudges = np.outer(scales["units"] * (1 + np.arange(k) / 3), _NUDGES)
@@ -226,6 +252,24 @@ class NumericalModel(Model):
                 f"The likelihood has no single maximum: these data can't tell the parameters of "
                 f"{self.label} apart. Set one with fixed=, or use a simpler model."
             )
+
+
+def _rounded(log_survivor: Array) -> Array:
+    """Mark the values that may be spoilt. One below log(1e-17) can't have come from 1 - cdf."""
+    return np.asarray((log_survivor < -_FAR) & (log_survivor > -39) | np.isneginf(log_survivor))
+
+
+def _enclosed(objective: Objective, found: Maximum) -> bool:
+    """Whether the likelihood is lower all about a point, also the way it was heading."""
+    if not (objective.size and np.isfinite(found.hessian + found.step).all()):
+        return False
+    units = 1 / objective.in_units(found.theta, np.ones(found.theta.shape))[:, 0]
+    axes = np.linalg.eigh(found.hessian[0] * np.outer(units, units))[1].T
+    ways = np.vstack([np.eye(len(units)), axes, found.step / units])
+    ways *= 0.5 * units / np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-300)
+    ways = ways[ways.any(axis=1)]
+    around = objective.evaluate(found.theta + np.vstack([ways, -ways])).value
+    return bool(np.isfinite(around).any() and not (around > found.value - 0.05).any())
 
 
 def _grid(choices: Sequence[Sequence[float]]) -> Array:
@@ -367,7 +411,18 @@ class ScipyModel(NumericalModel):
         r = y - eta[0]
         method = {"log_density": "logpdf", "log_survivor": "logsf", "log_cdf": "logcdf"}[name]
         value = getattr(self.family, method)(np.exp(r), *self._shapes(eta))
+        # Where no shape is valid, some laws return an array of another shape.
+        value = np.broadcast_to(value, np.broadcast(y, *eta).shape)
         return np.asarray(value + r if name == "log_density" else value)
+
+    def quantile_start(self, hazard: Any, eta: Eta) -> Any:
+        """Use scipy's quantile if the law has its own, and not the generic search."""
+        centre = super().quantile_start(hazard, eta)
+        if type(self.family)._ppf is stats.rv_continuous._ppf:
+            return centre
+        share = np.clip(-np.expm1(-hazard), 1e-14, 1 - 1e-14)
+        y = np.log(self.family.ppf(share, *self._shapes(eta))) + eta[0]
+        return np.where(np.isfinite(y), y, centre)
 
     def frozen(self, eta: Eta) -> Any:
         return self.family(*self._shapes(eta), scale=np.exp(eta[0]))

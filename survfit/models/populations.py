@@ -21,7 +21,7 @@ from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
 from survfit.likelihood.objective import Objective
 from survfit.models.location_scale import LocationScale
-from survfit.models.thinning import by_outcome, counted, matched, thinned
+from survfit.models.subsample import subsample
 from survfit.optimize.newton import Ascent, Maximum, newton
 from survfit.utils.types import Array
 
@@ -31,9 +31,6 @@ _SEARCHED_ROWS = 500
 _CELLS = 2**15
 # The search for limits knows of at most so many peaks, and of none this far below the estimate.
 _MOST_PEAKS, _FAR_BELOW = 6, 10.0
-#: Wald's limits are the default past so many rows and failures, if no row has a working parameter
-#: whose standard error is above this many of its units.
-_MANY_ROWS, _MANY_FAILURES, _PRECISE = 2000, 500, 0.15
 
 
 class Populations(Model):
@@ -88,7 +85,7 @@ class Populations(Model):
 
     def outcome_terms(self, sample: Sample, eta: Eta) -> Terms:
         """Mix all the rows at once, unless some row has units with different outcomes."""
-        one, units = counted(sample, np.sign), sample.units
+        one, units = sample.map_counts(np.sign), sample.units
         if one.units.max() > 1:
             return super().outcome_terms(sample, eta)
         parts = [self.base.outcome_terms(one, each) for each in self.split(eta)]
@@ -97,7 +94,7 @@ class Populations(Model):
 
     def membership(self, likelihood: Likelihood, theta: Array) -> Array:
         """Return each row's chance of being in each part. A row's units must share an outcome."""
-        one, eta = counted(likelihood.sample, np.sign), likelihood.predictors(theta)
+        one, eta = likelihood.sample.map_counts(np.sign), likelihood.predictors(theta)
         values = [self.base.outcome_terms(one, each)[0] for each in self.split(eta)]
         return self.posterior(values, eta, one.events == 0)
 
@@ -108,7 +105,7 @@ class Populations(Model):
         span = slice(likelihood.slices[places[0]].start, likelihood.slices[places[-1]].stop)
         penalty = None if likelihood.penalty is None else likelihood.penalty[span, span]
         if weights is not None:
-            sample = counted(sample, lambda counts: counts * weights)
+            sample = sample.weighted(weights)
         designs = [likelihood.designs[i] for i in places]
         return self.base.objective(Likelihood(self.base, sample, designs, offsets, penalty))
 
@@ -117,7 +114,7 @@ class Populations(Model):
         """Return thetas of shape (samples, starts, size). A row's units must share an outcome."""
 
     def start(self, likelihood: Likelihood) -> Array:
-        return self.starts(by_outcome(likelihood))[:, 0]
+        return self.starts(likelihood.by_outcome())[:, 0]
 
     @abstractmethod
     def canonical(self, objective: Objective, theta: Array) -> Array:
@@ -128,7 +125,7 @@ class Populations(Model):
         return np.zeros(len(theta), dtype=bool)
 
     def spurious(self, likelihood: Likelihood, theta: Array) -> Array:
-        return self.passed_over(by_outcome(likelihood), theta)
+        return self.passed_over(likelihood.by_outcome(), theta)
 
     def other_peaks(self, fit: Fit) -> Sequence[Array]:
         if not self.found.get("rival", -np.inf) > -_FAR_BELOW:
@@ -144,7 +141,7 @@ class Populations(Model):
         thetas: Array,
         most: int,
         tolerance: float,
-        thinning: float = 1,
+        stands_for: float = 1,
     ) -> Maximum:
         """Run Newton's method from the thetas that aren't NaN; return each sample's best first.
 
@@ -166,20 +163,20 @@ class Populations(Model):
         merit, places = (np.take_along_axis(a, order, axis=1) for a in (merit, places))
         ends = Maximum(*(values[places] for values in ends))
         distinct = (np.diff(merit) < -1e-6) & (
-            merit[:, :1] - merit[:, 1:] < self.hopeless * thinning
+            merit[:, :1] - merit[:, 1:] < self.hopeless * stands_for
         )
         ends.theta[:, 1:][~distinct] = np.nan
         return ends
 
     def search(self, likelihood: Likelihood, tolerance: float, last: int = 3) -> Maximum:
         """Return the ends that are left of each sample's starts, as `_round` does."""
-        whole = by_outcome(likelihood)
-        rough = thinned(whole, _SEARCHED_ROWS)
-        thetas, thinning = self.starts(rough), len(whole.sample) / len(rough.sample)
+        whole = likelihood.by_outcome()
+        rough = subsample(whole, _SEARCHED_ROWS)
+        thetas, stands_for = self.starts(rough), len(whole.sample) / len(rough.sample)
         for keep, most in self.rounds:
-            ends = self._round(rough, _leading(thetas, keep), most, 1e-7, thinning)
+            ends = self._round(rough, _leading(thetas, keep), most, 1e-7, stands_for)
             thetas = ends.theta
-        if thinning > 1:
+        if stands_for > 1:
             thetas = self._round(whole, _leading(thetas, last), 6, tolerance).theta
         return self._round(whole, _leading(thetas, last), 100, tolerance)
 
@@ -219,7 +216,7 @@ class Populations(Model):
         thetas = np.array(np.broadcast_to(np.nan if start is None else start, (count, batch.size)))
         events = np.broadcast_to(batch.sample.events.sum(axis=-1), count)
         thetas[events == 0] = np.nan
-        near = self._round(by_outcome(batch), self.restart(batch, thetas)[:, None], 40, 1e-7)
+        near = self._round(batch.by_outcome(), self.restart(batch, thetas)[:, None], 40, 1e-7)
         found, again = self._settled(batch, near, 1e-7), np.flatnonzero(events > 0)
         again = again[~found.converged[again]]
         step = 1 if len(batch.sample) > 4 * _SEARCHED_ROWS else _CELLS // len(batch.sample)
@@ -233,32 +230,22 @@ class Populations(Model):
         found.converged[self.degenerate(batch, found.theta)] = False
         return found
 
+    def check_components(self, objective: Objective, found: Maximum) -> None:
+        """Refuse a peak that the family's own check would, in any component."""
+        for j in range(self.components):
+            self.base.check_peak(objective, found, found.theta.copy, j * self.width)
+
     def obstacle(self, method: str) -> str:
         return f"isn't offered for a {self.name} model" * (
             method in ("score", "adjusted", "jackknife")
         )
 
     def default_method(self, fit: Fit) -> str | None:
-        if len(fit.sample) <= _MANY_ROWS or fit.n_events < _MANY_FAILURES:
-            return "profile"
-        if fit.largest_error > _PRECISE:
-            return "profile" if len(fit.sample) <= 100 * _MANY_ROWS else None
-        return "wald"
-
-    def for_profiles(self, fit: Fit) -> Fit:
-        """Return the fit whose likelihood the default limits follow."""
-        return matched(fit)
+        return "profile"
 
     @abstractmethod
     def widening(self, fit: Fit) -> float:
         """Return what the default limits divide the signed likelihood root by."""
-
-
-def level_somewhere(objective: Objective, found: Maximum) -> bool:
-    """Whether the likelihood has no curvature in some direction, so that its top is a ridge."""
-    units = 1 / objective.in_units(found.theta, np.ones(found.theta.shape))
-    values = np.linalg.eigvalsh(-found.hessian[0] * units * units.T)
-    return bool(len(values) and values[0] < 1e-7 * min(objective.summary.n_events, 100))
 
 
 def rough_fit(likelihood: Likelihood, start: Array, most: int) -> Array:

@@ -8,7 +8,7 @@ Pinheiro and Bates (1995), Journal of Computational and Graphical Statistics 4, 
 Leon, Ramachandran, Ashby and Thyagarajan (2007), Journal of Quality Technology 39, 3-16.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, cast
 
@@ -231,13 +231,7 @@ class RandomBatch(Model):
         pooled, eta = likelihood.pooled, likelihood.typical(found.theta)
         sharp = np.exp(self.log_spread(eta)) < 1e-3 * eta[-1]
         if pooled.size:
-            inner = Coordinates(
-                coordinates.names[:-1],
-                coordinates.transform[:-1, : pooled.size],
-                coordinates.origin[:-1],
-                coordinates.links[:-1],
-                coordinates.counts[:-1],
-            )
+            inner = coordinates.without_last()
             if not found.converged[0] or found.theta[0, -1] == 0 or _flat(likelihood, found):
                 self.base.check_maximum(pooled, inner, pooled.find_maximum(), levels)
         if found.converged[0]:
@@ -256,6 +250,16 @@ class RandomBatch(Model):
         if method in ("integrated", "profile", "empirical", "bootstrap"):
             return ""
         return f"takes the units as independent, and with {self.term} only the batches are"
+
+    def own_methods(self, fit: "Fit") -> Sequence[str]:
+        trusted = len(fit.theta) and not fit.robust and fit.objective.penalty is None
+        return ("integrated",) if trusted else ()
+
+    def neutral(self, fit: "Fit") -> "Fit | None":
+        likelihood = cast(BatchLikelihood, fit.likelihood)
+        if not self.absent or fit.robust:  # a robust covariance still has the batches as units
+            return None
+        return fit.without_last(replace(likelihood.pooled, tests=likelihood.tests))
 
     def default_method(self, fit: "Fit") -> str:
         return "profile"

@@ -110,6 +110,10 @@ class Series(Model):
     def one_family(self) -> bool:
         return all(part.same_as(self.parts[0]) for part in self.parts)
 
+    def events_behind(self, i: int, sample: Sample) -> Array:
+        own = next(j for j, span in enumerate(self.spans) if i < span.stop)
+        return sample.events * np.isin(modes_of(sample), (own, -1))
+
     def shares(self, y: Array, eta: Eta) -> Array:
         """Return the chance of each mode, along a new first axis, given a failure at y."""
         hazards = np.array(np.broadcast_arrays(*(m.log_hazard(y, e) for m, e in self._lives(eta))))

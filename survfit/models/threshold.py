@@ -6,7 +6,7 @@ Smith (1985), Biometrika 72, 67-90, on when the local maximum has the usual asym
 Meeker and Escobar (1998), Statistical Methods for Reliability Data, section 11.7.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -187,7 +187,7 @@ class Threshold(Model):
     ) -> None:
         """Blame the base model if it has no maximum of its own, and else the threshold."""
         assert isinstance(objective, Likelihood)
-        plain = _without_threshold(coordinates)
+        plain = coordinates.without_last()
         if self.known:
             self.base.check_maximum(profile.at_threshold(objective), plain, found, levels)
         elif found.converged[0]:
@@ -209,10 +209,7 @@ class Threshold(Model):
         tests = None if fit.likelihood.tests is None else fit.likelihood.tests[rows]
         shifted = profile.at_threshold(replace(fit.likelihood.rows(rows), tests=tests))
         return replace(
-            fit,
-            objective=shifted,
-            coordinates=_without_threshold(fit.coordinates),
-            designs=fit.designs[:-1],
+            fit.without_last(shifted),
             value=fit.value + shifted.summary.log_jacobian,
             clusters=None if fit.clusters is None else fit.clusters[rows],
         )
@@ -225,6 +222,12 @@ class Threshold(Model):
             return None
         draws = fiducial_draws(fit)
         return draws.resampled(count, rng), "fiducial", draws.note
+
+    def own_methods(self, fit: Fit) -> Sequence[str]:
+        return () if self.known or fit.objective.penalty is not None else ("fiducial",)
+
+    def neutral(self, fit: Fit) -> Fit | None:
+        return self.plain_fit(fit) if self.known else None
 
     def obstacle(self, method: str) -> str:
         if method in ("asymptotic", "score") and not self.known:
@@ -282,9 +285,3 @@ def _once_if_shared(values: Any) -> Array:
     """Cut a last axis of equal values down to one, since a gamma quantile is costly."""
     values = np.asarray(values)
     return values[..., :1] if values.ndim > 1 and (values == values[..., :1]).all() else values
-
-
-def _without_threshold(coordinates: Coordinates) -> Coordinates:
-    transform = coordinates.transform[:-1, : coordinates.slices[-1].start]
-    names, links, counts = coordinates.names, coordinates.links, coordinates.counts
-    return Coordinates(names[:-1], transform, coordinates.origin[:-1], links[:-1], counts[:-1])

@@ -6,7 +6,7 @@ little area, so integrating is safe where maximising is not. J is taken at the f
 threshold, which is exact for a location-scale base with one sigma.
 
 The threshold is drawn from Laplace's approximation to its margin, and the other parameters about
-their fit at that threshold. In a small sample, importance weights then correct both steps. The
+their fit at that threshold. Importance weights then correct both steps. The
 points are quasi-random and always the same.
 
 References
@@ -27,17 +27,21 @@ from scipy.stats import qmc
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.models.location_scale import LocationScale
-from survfit.models.threshold_profile import base_of, fits_at, span, thinned
+from survfit.models.threshold_profile import base_of, fits_at, for_starts, span
 from survfit.optimize.linalg import inverse
 from survfit.utils.types import Array
 
 _DRAWS = 4096
-#: With more rows than these, a quarter of the draws are weighed by the likelihood, and then none.
-ALL_WEIGHED, MOST_WEIGHED = 100, 500
+# Draws times distinct rows, past which the draws are fewer, down to a quarter.
+_CELLS = 2**24
 # The degrees of freedom of trial draws, whose tails must be longer than the likelihood's.
 _TAILS = 10
 # A fall in log density past which thresholds are left out.
 _NEGLIGIBLE = 9.0
+_UNWEIGHTED = (
+    "With so many parameters the draws can't be weighted by the likelihood. Limits that rest on "
+    "few failures, as a rare level's do, may be too narrow."
+)
 _ROUGH = "The failures say so little about three parameters that these limits are rough."
 
 
@@ -99,7 +103,7 @@ def _log_jacobian(failures: Likelihood, thetas: Array) -> Array:
 
 def _margin(fit: Fit) -> tuple[_Margin, bool]:
     """Fit at thresholds that cover the margin. Say also if one that matters had no maximum."""
-    likelihood, some = fit.likelihood, thinned(fit.likelihood)
+    likelihood, some = fit.likelihood, for_starts(fit.likelihood)
     (first,), (near,), (far,) = span(likelihood)
     failures = likelihood.rows(np.flatnonzero(fit.sample.events > 0))
     gap = first - fit.theta[-1]
@@ -183,7 +187,7 @@ def _about(margin: _Margin, u: Array, steps: Array, concave: bool) -> tuple[Arra
 def _draw(fit: Fit, weigh: bool) -> Draws:
     likelihood, (margin, broken) = fit.likelihood, _margin(fit)
     (first,), _, (far,) = span(likelihood)
-    count = _DRAWS // 4 if weigh and len(fit.sample) > ALL_WEIGHED else _DRAWS
+    count = int(np.clip(_CELLS // len(fit.sample), _DRAWS // 4, _DRAWS))
     uniform, steps, log_trial = (each[:count] for each in _points(len(fit.theta) - 1, weigh))
     fine = np.interp(np.linspace(0, len(margin.u) - 1, 600), np.arange(len(margin.u)), margin.u)
     smooth = CubicSpline(margin.u, np.c_[margin.log_density, margin.log_jacobian])
@@ -207,7 +211,7 @@ def _draw(fit: Fit, weigh: bool) -> Draws:
     weights = special.softmax(logs)
     rough = count * (weights @ weights) > 10  # the draws are worth under a tenth of their number
     if rough and len(fit.theta) > 8:  # it is the many dimensions that spoil the weights
-        return _draw(fit, False)
+        return _draw(fit, False)._replace(note=_UNWEIGHTED)
     ends = margin.u[-1] - np.array([2.0, 1.0, 0.0])
     course = np.c_[CubicSpline(margin.u, margin.theta)(ends), first - np.exp(ends)]
     return Draws(thetas, weights, beyond, course, _ROUGH * bool(rough or broken))
@@ -220,5 +224,5 @@ _KEPT: WeakKeyDictionary[Fit, Draws] = WeakKeyDictionary()
 def fiducial_draws(fit: Fit) -> Draws:
     """Return the draws of a fit with a free threshold. They are kept as long as the fit is."""
     if fit not in _KEPT:
-        _KEPT[fit] = _draw(fit, len(fit.sample) <= MOST_WEIGHED)
+        _KEPT[fit] = _draw(fit.merged, True)
     return _KEPT[fit]

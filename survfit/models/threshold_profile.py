@@ -15,6 +15,7 @@ from survfit.exceptions import NoMaximumError
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.models.location_scale import LocationScale
+from survfit.models.subsample import subsample
 from survfit.optimize.linalg import inverse
 from survfit.optimize.newton import Ascent, Maximum, Sums, newton
 from survfit.utils.types import Array
@@ -23,8 +24,8 @@ from survfit.utils.types import Array
 #: multiple of the range of the times.
 NEAREST, FARTHEST = 1e-3, 100.0
 _NODES = 28
-# A large sample is searched in its earliest failures, and about this many of its other rows.
-_EARLIEST, _OTHERS = 200, 800
+# Starts are tried on the earliest failures, and on this many other rows of each outcome.
+_EARLIEST, _OTHERS = 200, 500
 # Numbers in one batch of shifted samples.
 _CELLS = 2**19
 
@@ -178,29 +179,14 @@ def _search(likelihood: Likelihood, tolerance: float, tries: int) -> Maximum:
     return best
 
 
-def thinned(likelihood: Likelihood) -> Likelihood:
+def for_starts(likelihood: Likelihood) -> Likelihood:
     """Return a large sample's earliest failures, and weighted rows at even steps among the rest."""
-    sample = likelihood.sample
-    if len(sample) <= 2 * (_EARLIEST + _OTHERS):
-        return likelihood
-    order = np.argsort(sample.time)
-    failing = sample.events[order] > 0
-    failures = order[failing]
-    rows, weights = [failures[:_EARLIEST]], [np.ones(len(failures[:_EARLIEST]))]
-    for part in filter(len, (failures[_EARLIEST:], order[~failing])):
-        total, count = np.cumsum(sample.units[part]), _OTHERS // 2
-        places = np.searchsorted(total, (np.arange(count) + 0.5) / count * total[-1])
-        rows.append(part[places])
-        weights.append(total[-1] / count / sample.units[part[places]])
-    some, weight = likelihood.rows(np.concatenate(rows)), np.concatenate(weights)
-    counts = some.sample.arrays().keys() & {"failed", "survived", "between"}
-    scaled = {name: getattr(some.sample, name) * weight for name in counts}
-    return replace(some, sample=replace(some.sample, **scaled))
+    return subsample(likelihood, _OTHERS, _EARLIEST)
 
 
 def best_peak(likelihood: Likelihood) -> Maximum:
     """Return the highest interior peak of one sample."""
-    tolerance, some = 1e-9 * min(1.0, likelihood.summary.n_events), thinned(likelihood)
+    tolerance, some = 1e-9 * min(1.0, likelihood.summary.n_events), for_starts(likelihood)
     if some is not likelihood:
         rough = _search(some, 1e-3, 3)
         if (
@@ -238,7 +224,7 @@ def curve(fit: Fit, height: float) -> tuple[Array, Array]:
     They go back until the drop is `height`, or for five times the range of the times.
     """
     (first,), (near,), (far,) = span(fit.likelihood)
-    peak, some = np.log(first - fit.theta[-1]), thinned(fit.likelihood)
+    peak, some = np.log(first - fit.theta[-1]), for_starts(fit.likelihood)
     se = min(np.sqrt(inverse(-fit.hessian)[-1, -1]) / np.exp(peak), 0.5)
     ends = np.array([max(far + np.log(5 / FARTHEST), peak + 1), near]) - peak
     back, on = np.arcsinh(ends / se)

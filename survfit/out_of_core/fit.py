@@ -100,6 +100,7 @@ def _least_squares_starts(objective: PartitionedLikelihood) -> Array:
     residuals = np.outer(_WIDTHS, [-1, 1]) * (sd if sd > 1e-13 * objective.whole.largest else 1.0)
     designs = [np.ones((1, 2)) if each.driven else None for each in model.parameters]
     plain = model.start(Likelihood(model, Sample(residuals, np.ones(2)), designs))
+    plain = plain[np.isfinite(plain).all(axis=1)]  # the widest spreads can overflow
     wanted = [np.outer(objective.triangle(i)[:, -2], value) for i, value in enumerate(plain.T)]
     for i, each in enumerate(model.parameters):
         wanted[i] += each.driven * objective.triangle(i)[:, -1:]

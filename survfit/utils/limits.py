@@ -10,3 +10,6 @@ MAX_RESAMPLES = 10_000_000
 MAX_CELLS = 200_000_000
 #: Order statistics behind the exact moments or information of a scheme.
 MAX_EXACT_RANK = 5_000
+
+#: Rows past which a default is not refused, but may fall back on large-sample theory, and says so.
+MANY_ROWS = 200_000

@@ -10,6 +10,13 @@ import numpy as np
 from survfit.exceptions import DataError
 
 
+class Unset(int):
+    """A default that can be told from the same number given by the user, also after cloning."""
+
+
+N_RESAMPLES: int = Unset(9999)
+
+
 def nearest(word: object, choices: Iterable[object]) -> str:
     """Return " Did you mean ...?" if a choice is close to `word`, else an empty string."""
     folded = {str(choice).strip().casefold(): choice for choice in choices}

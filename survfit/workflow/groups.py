@@ -16,7 +16,8 @@ from survfit.formula import Table
 from survfit.formula.parse import split
 from survfit.intervals.options import IntervalOptions
 from survfit.utils.keywords import checked_keywords
-from survfit.utils.options import listing
+from survfit.utils.labels import warn_of_near_twins
+from survfit.utils.options import N_RESAMPLES, listing
 from survfit.utils.parallel import generator, run_all
 from survfit.utils.types import Array, RandomState
 from survfit.workflow.stacked import fit_stacked, stackable
@@ -165,7 +166,7 @@ def fit_groups(
     level: float | None = None,
     method: str = "auto",
     alternative: str = "two-sided",
-    n_resamples: int = 9999,
+    n_resamples: int = N_RESAMPLES,
     random_state: RandomState = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
@@ -232,6 +233,8 @@ def fit_groups(
     frame = frame.take(np.argsort(codes, kind="stable"))
     frame.attrs = {}  # pandas would copy them for every group and column
     labels = frame[keys].iloc[starts[:-1]]
+    for key in keys:
+        warn_of_near_twins(labels[key].unique(), str(key))
     # A label is constant within its group, so "~ ." must not find it.
     frame = frame.drop(columns=[key for key in keys if str(key) not in text])
 

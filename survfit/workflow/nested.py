@@ -13,6 +13,7 @@ from survfit.exceptions import DataError
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.utils.keywords import checked_keywords
+from survfit.utils.options import N_RESAMPLES
 from survfit.utils.types import Array, RandomState
 
 _NOT_NESTED = "A likelihood ratio test doesn't apply; compare their aic_, or use sf.compare."
@@ -110,7 +111,7 @@ def _check_nested(small: NestedFit, large: NestedFit) -> None:
 def anova(
     *models: Any,
     method: str = "auto",
-    n_resamples: int = 9999,
+    n_resamples: int = N_RESAMPLES,
     random_state: RandomState = None,
     n_jobs: int | None = None,
     progress: bool | None = None,

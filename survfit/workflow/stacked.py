@@ -17,7 +17,7 @@ from survfit.censoring.sample import Sample
 from survfit.estimators.regression import Regression
 from survfit.families.law import Terms, pairs
 from survfit.formula.model_data import select_rows
-from survfit.intervals.choice import MANY_FAILURES, complete_method, crowded
+from survfit.intervals.choice import complete_method, crowded
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.inversion import signed_root
 from survfit.intervals.methods.adjusted import adjusted_root, needs_tangent
@@ -108,7 +108,7 @@ def _maxima(batch: Stacked) -> tuple[Maximum, Array]:
     return found, found.converged & sharp & ~model.degenerate(batch, found.theta)
 
 
-def _defaults(batch: Stacked, found: Maximum, rows: Array) -> Array:
+def _defaults(batch: Stacked, found: Maximum) -> Array:
     """Return the method that "auto" takes for each sample, or "" if it has to be asked alone."""
     sample, model, size = batch.sample, batch.model, batch.size
     events, survived = sample.events.sum(axis=1), sample.units > sample.events
@@ -122,12 +122,12 @@ def _defaults(batch: Stacked, found: Maximum, rows: Array) -> Array:
         apart = (left & (np.diff(time, prepend=np.nan) != 0)).any(axis=1)
         for i in np.flatnonzero(exact & ~apart):
             if not survived[i].any():
-                methods[i] = complete_method(model, size, rows[i]) if size > 1 else ""
+                methods[i] = complete_method(model, size, events[i]) if size > 1 else ""
             elif stopped_at_failures(sample.samples(i).pruned(), model.to_time):
                 methods[i] = "adjusted"
     scores = batch.contributions(found.theta)[1]
     spread = np.linalg.eigvals(np.linalg.solve(-found.hessian, scores @ scores.mT)).real.min(axis=1)
-    methods[(methods == "empirical") & (spread < 1e-4) | (events >= MANY_FAILURES)] = ""
+    methods[(methods == "empirical") & (spread < 1e-4)] = ""
     return methods
 
 
@@ -144,7 +144,7 @@ def _crossings(profile: Profile, method: str, goals: Array) -> Array:
 
 
 def _working(
-    batch: Stacked, transform: Array, found: Maximum, rows: Array, request: IntervalOptions | None
+    batch: Stacked, transform: Array, found: Maximum, request: IntervalOptions | None
 ) -> tuple[Array, Array, Array, Array]:
     """Return the working parameters, their standard errors and limits, and the methods."""
     count, size = found.theta.shape
@@ -155,7 +155,7 @@ def _working(
     methods, ends = np.full(count, request and request.method, object), np.zeros((2, len(each)))
     if request is not None:
         if request.method == "auto":
-            methods = _defaults(batch, found, rows)
+            methods = _defaults(batch, found)
         ends[:] = np.nan
         for method in set(methods) - {""}:
             some = np.flatnonzero(methods[each] == method)
@@ -232,7 +232,7 @@ def fit_stacked(
             continue
         groups, batch = groups[sharp], batch.samples(sharp)
         found = Maximum(*(each[sharp] for each in found))
-        psi, se, ends, methods = _working(batch, transform[sharp], found, sizes[groups], request)
+        psi, se, ends, methods = _working(batch, transform[sharp], found, request)
         estimates = reported(psi[:, places])
         slopes = np.where(estimand.args[2] > 0, estimates, 1.0)
         jacobian = model.log_time * (batch.sample.failed * batch.sample.time).sum(axis=1)

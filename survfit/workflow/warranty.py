@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,22 @@ from survfit.censoring.responses.columns import as_numbers, is_missing, rows_at
 from survfit.exceptions import DataError, warn
 from survfit.formula import Table
 from survfit.utils.keywords import checked_keywords
+from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.options import choose, listing, whole
 from survfit.utils.types import Array
+from survfit.workflow import periods
 
-_TOTAL = re.compile(r"\b((sub)?totals?|sum|summe|gesamt|totale|totaal)\b|^\s*all\s*$", re.I)
+_TOTAL = re.compile(
+    r"\b((sub)?totals?|sum|summe|gesamt|totale|totaal|ytd|cumulative)\b|^\s*all\s*$", re.I
+)
 _BLANK = re.compile(r"[-\u2010-\u2015\u2212.]*|n/?a", re.I)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,'\u2019\s]\d{3})+(\.0+)?")
-_DATES = ("ISO8601", "%b %Y", "%B %Y", "%b-%y", "%m/%Y", "%b", "%B")
+
+
+class _Dates(NamedTuple):
+    #: Whether the newest row is first, and the day of the oldest if it is known.
+    backward: bool
+    first: float | None
 
 
 def _names(table: Table, names: Any) -> list[Hashable]:
@@ -71,7 +80,7 @@ def _other_columns(table: Table, used: list[Hashable]) -> pd.DataFrame:
     return frame
 
 
-def _totals(others: pd.DataFrame, cells: Array, labels: pd.Index) -> Array:
+def _totals(others: pd.DataFrame, cells: Array, columns: list[Hashable], labels: pd.Index) -> Array:
     """Mark the rows that add up other rows. `cells` has the shipments, and then the returns."""
     counts, named = np.nan_to_num(cells), np.zeros(len(cells), dtype=bool)
     for _, column in others.items():
@@ -81,64 +90,149 @@ def _totals(others: pd.DataFrame, cells: Array, labels: pd.Index) -> Array:
     if len(rest) > 1 and (rest.sum(axis=0) == counts[-1]).all():
         # A shipment can equal the others' sum by chance, but has no returns before it is made.
         named[-1] |= counts[-1, 1 : 1 + len(rest)].any()
-    running = np.cumsum(counts[:, 0] * ~named)
-    since = np.diff(running[named], prepend=0)
-    given, wrong = cells[named, 0], np.zeros(len(cells), dtype=bool)
+    running = np.cumsum(counts * ~named[:, None], axis=0)
+    since = np.diff(running[named], axis=0, prepend=0)
+    given, wrong = cells[named], np.zeros(cells.shape, dtype=bool)
     wrong[named] = (given != since) & (given != running[-1]) & ~np.isnan(given)
     if wrong.any():
+        j = int(wrong.any(axis=0).argmax())
+        what = f"returns in {columns[j]!r}" if j else "shipments"
         raise DataError(
-            f"A total is not the sum of the shipments, in {rows_at(wrong, labels, cells[:, 0])}; "
-            f"they come to {running[-1]:,.0f} in all. Look for a lost row, or drop the total."
+            f"A total is not the sum of the {what}, in {rows_at(wrong[:, j], labels, cells[:, j])}"
+            f"; they come to {running[-1, j]:,.0f} in all. Look for a lost row, or drop the total."
         )
     return named
 
 
-def _days(column: pd.Series) -> Array | None:
-    """Return a column of dates or months as days; None for any other column."""
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
-    if column.dtype.kind in "fiubm":
-        return None
-    for form in _DATES:
-        dates = pd.to_datetime(column.astype(str), format=form, errors="coerce", utc=True)
-        if dates.notna().all():
-            days = ((dates - dates.iloc[0]) / pd.Timedelta(days=1)).to_numpy()
-            return days if "y" in form.lower() or form == _DATES[0] else np.unwrap(days, period=365)
-    return None
-
-
-def _check_calendar(others: pd.DataFrame, labels: pd.Index) -> None:
-    """Warn if the table has dates, and none of them go forward a period a row."""
+def _row_dates(others: pd.DataFrame, labels: pd.Index, newest_first: bool | None) -> _Dates:
+    """Find the order of the rows. Warn if they have dates, and none go by a period a row."""
     doubts = []
     for name, column in others.items():
-        if len(column) > 1 and (days := _days(column)) is not None and np.ptp(days):
-            steps = np.diff(days)
-            uneven = (steps <= 0) | (steps > 1.5 * steps[steps > 0].min(initial=np.inf))
+        if len(column) > 1 and (reading := periods.best_reading(column)) is not None:
+            steps = periods.steps(reading[0])
+            backward = bool((steps < 0).all()) if newest_first is None else newest_first
+            uneven = steps != (-1 if backward else 1)
             if not uneven.any():
-                return
+                return _Dates(backward, reading[0].min() if reading[1] else None)
             where = rows_at(np.r_[False, uneven], labels, column.astype(str))
-            doubts.append(f"{name!r} is not one period after the row above, in {where}.")
-    if doubts:
-        warn(
-            f"{doubts[0]} Each row is read as the next period all the same. Put the oldest first, "
-            "give a period without shipments a row of 0, and name any product lines with by=."
-        )
+            side = "before" if backward else "after"
+            doubts.append(
+                (backward, f"{name!r} is not one period {side} the row above, in {where}.")
+            )
+    if not doubts:
+        return _Dates(bool(newest_first), None)
+    warn(
+        f"{doubts[0][1]} Each row is read as the next period all the same. Put the rows in order, "
+        "give a period without shipments a row of 0, and name any product lines with by=."
+    )
+    return _Dates(doubts[0][0], None)
 
 
-def _periods(others: pd.DataFrame, by: list[Hashable], labels: pd.Index) -> Array:
-    """Return each row's shipment period, from 0."""
+def _shipments(
+    others: pd.DataFrame, by: list[Hashable], labels: pd.Index, newest_first: bool | None
+) -> tuple[Array, float | None]:
+    """Return each row's shipment period, from 0, and the day of the first if it is known."""
     lines = Table(others).groups(by)
+    for name in by:
+        warn_of_near_twins(others[name].unique(), str(name))
     if np.ptp(sizes := np.bincount(lines)):
         raise DataError(
             f"The groups of {listing(by)} have from {sizes.min()} to {sizes.max()} rows. Give "
             "each a row for every period, with 0 where nothing was shipped."
         )
-    _check_calendar(others[lines == 0], labels[lines == 0])
-    return pd.Series(lines).groupby(lines).cumcount().to_numpy()
+    dates = _row_dates(others[lines == 0], labels[lines == 0], newest_first)
+    return pd.Series(lines).groupby(lines).cumcount(not dates.backward).to_numpy(), dates.first
+
+
+def _check_sums(returned: Array, names: list[Hashable]) -> None:
+    """Refuse a column that is called a total, and warn of one that adds up its neighbours."""
+    for name in names if len(names) > 1 else ():
+        if _TOTAL.search(re.sub(r"_", " ", str(name))):
+            raise DataError(f"{name!r} is a total, not a period. Leave it out of returns.")
+    counts = np.nan_to_num(returned)
+    totals = np.cumsum(counts.sum(axis=0))
+    for j, column in enumerate(counts.T):
+        # The one run of columns before it, and the one after it, that could have its total.
+        start = np.searchsorted(np.r_[0, totals], totals[j] - 2 * column.sum())
+        stop = np.searchsorted(totals, totals[j] + column.sum(), "right")
+        for run in (counts[:, start:j], counts[:, j + 1 : stop]):
+            telling = run.any(axis=0).sum() > 1 and (column > 0).sum() > 1 and column.sum() >= 10
+            if telling and (run.sum(axis=1) == column).all():
+                warn(
+                    f"{names[j]!r} is in every row the sum of {run.shape[1]} columns beside it, "
+                    "but is read as a period. If it is a total, leave it out of returns."
+                )
+                return
+
+
+def _in_order(
+    returned: Array, names: list[Hashable], first_shipped: float | None
+) -> tuple[Array, list[Hashable]]:
+    """Put dated or numbered columns in order, with a blank one for each period that they skip."""
+    headers = pd.Series(names, dtype=object)
+    reading = periods.best_reading(headers)
+    values = periods.numbers(headers) if reading is None else reading[0]
+    if values is None or not np.ptp(values):
+        return returned, names
+    steps = periods.steps(values)
+    if reading is None and (steps < 0).any() and (steps > 0).any():  # as months 11, 12, 1
+        steps = periods.steps(np.unwrap(values, period=values.max()))
+    if (steps < 0).all():
+        returned, names, steps = returned[:, ::-1], names[::-1], -steps[::-1]
+    if (steps <= 0).any():
+        j = int((steps <= 0).argmax())
+        raise DataError(
+            f"returns must be in order of time, but {names[j + 1]!r} follows {names[j]!r}."
+        )
+    if reading is not None and reading[1] and first_shipped is not None:
+        lead = round((values.min() - first_shipped) / (np.ptp(values) / steps.sum()))
+        if lead not in (0, 1):
+            warn(
+                f"The returns start with {names[0]!r}, {abs(lead)} period{'s' * (abs(lead) > 1)} "
+                f"{'after' if lead > 0 else 'before'} the first shipment, yet that is read as its "
+                "first period in service. If it isn't, add or drop columns until it is."
+            )
+    if (steps == 1).all():
+        return returned, names
+    j, places = int((steps > 1).argmax()), np.r_[0, np.cumsum(steps)].astype(np.intp)
+    if places[-1] >= 4 * len(names):
+        raise DataError(
+            f"returns must be periods of one length, but many lie between {names[j]!r} and "
+            f"{names[j + 1]!r}."
+        )
+    warn(
+        f"The columns skip from {names[j]!r} to {names[j + 1]!r}. Periods without a column are "
+        "taken to have had no returns; to say so, give them one of 0."
+    )
+    filled, labels = (
+        np.full((len(returned), places[-1] + 1), np.nan),
+        dict(zip(places, names, strict=True)),
+    )
+    filled[:, places] = returned
+    return filled, [labels.get(place, "a missing period") for place in range(places[-1] + 1)]
+
+
+def _by_calendar(returned: Array, shipment: Array, labels: pd.Index) -> Array:
+    """Move returns by period in service to their calendar periods.
+
+    The table ends when the oldest shipment has reached the last column, or else the newest the
+    first.
+    """
+    count = max(returned.shape[1], shipment.max() + 1)
+    place = shipment[:, None] + np.arange(returned.shape[1])
+    if (late := ((returned > 0) & (place >= count)).any(axis=1)).any():
+        raise DataError(
+            f'With layout="age", {rows_at(late, labels)} can\'t have been in service long enough '
+            "for its returns. Check the order of the rows; and if shipping has stopped, give each "
+            "period since then a row of 0."
+        )
+    moved = np.full((len(returned), place.max() + 1), np.nan)
+    np.put_along_axis(moved, place, returned, axis=1)
+    return moved[:, :count]
 
 
 def _check_returns(
-    cells: Array, periods: Array, columns: list[Hashable], labels: pd.Index
+    cells: Array, shipment: Array, columns: list[Hashable], labels: pd.Index
 ) -> tuple[Array, Array]:
     """Return the returns and the units left; refuse counts that can't be."""
     shipped, returned = cells[:, 0], np.nan_to_num(cells[:, 1:])
@@ -147,21 +241,20 @@ def _check_returns(
             f"{columns[0]!r} is blank in {rows_at(np.isnan(shipped), labels)}. Write 0 for a "
             "period without shipments, and drop a row that is no period."
         )
-    if _TOTAL.search(re.sub(r"_", " ", str(columns[-1]))) and len(columns) > 2:
-        raise DataError(f"{columns[-1]!r} is a total, not a period. Leave it out of returns.")
     if np.isnan(cells[:, -1]).all():
         raise DataError(
             f"The last period, {columns[-1]!r}, is wholly blank. If it is still to come, leave it "
             "out of returns; if nothing came back in it, write a 0."
         )
-    early = (returned > 0) & (np.arange(returned.shape[1]) < periods[:, None])
+    early = (returned > 0) & (np.arange(returned.shape[1]) < shipment[:, None])
     if early.any():
         j = int(early.any(axis=0).argmax())
         raise DataError(
             f"{columns[j + 1]!r} has returns from before their shipment, left of the diagonal, in "
             f"{rows_at(early[:, j], labels, returned[:, j].astype(int))}. Row i enters service in "
-            "the i-th column of returns, so both must be calendar periods, oldest first. If the "
-            "table holds several product lines, name their column with by=."
+            "the i-th column of returns. If the columns count periods in service, give "
+            'layout="age"; if the newest shipment is first, newest_first=True; and if the table '
+            "holds several product lines, name their column with by=."
         )
     left = shipped - returned.sum(axis=1)
     if (left < 0).any():
@@ -182,11 +275,14 @@ def warranty_data(
     *,
     warranty: int | None = None,
     by: Any = None,
+    layout: str = "calendar",
+    newest_first: bool | None = None,
 ) -> pd.DataFrame:
     """Turn a table of shipments and returns (a Nevada chart) into counted lifetimes.
 
-    Row i is a shipment period, oldest first, and its first period in service is the i-th column
-    of `returns`. A blank or a dash among the returns is 0. Empty rows and totals are left out.
+    A row is a shipment period, and the i-th oldest has its first period in service in the i-th
+    column of `returns`. A blank or a dash among the returns is 0. Empty rows and totals are left
+    out. Dates and numbers that head the columns are read, and put them in order.
 
     Parameters
     ----------
@@ -194,13 +290,17 @@ def warranty_data(
     shipped : str
         The column of units shipped.
     returns : list of str
-        The columns of units returned, one for each calendar period, oldest first.
+        The columns of units returned, one for each period, oldest first.
     timing : {"within", "end"}
         Whether a return in its k-th period failed in (k - 1, k], or at k, as in Weibull++.
     warranty : int, optional
         The periods for which returns are recorded. Older units are censored at that age.
     by : str or list of str, optional
         Columns that tell product lines apart, if each has its own row for every period.
+    layout : {"calendar", "age"}
+        Whether the columns are calendar periods, or the first, second, ... period in service.
+    newest_first : bool, optional
+        Whether the rows go back in time. By default their dates tell, and else they don't.
 
     Returns
     -------
@@ -230,6 +330,9 @@ def warranty_data(
     170
     """
     choose("timing", timing, ("within", "end"))
+    choose("layout", layout, ("calendar", "age"))
+    if not isinstance(newest_first, bool | np.bool_ | None):
+        raise DataError(f"newest_first must be True, False or None; got {newest_first!r}.")
     source = Table(table)
     first, later = _names(source, shipped), _names(source, returns)
     columns = first + later
@@ -246,12 +349,19 @@ def warranty_data(
     filled = ~np.isnan(cells).all(axis=1)
     labelled = np.any([filled, *(~is_missing(each) for _, each in others.items())], axis=0)
     kept = (labelled | others.empty) & (np.cumsum(filled[::-1])[::-1] > 0)
-    kept[kept] = ~_totals(others[kept], cells[kept], labels[kept])
+    kept[kept] = ~_totals(others[kept], cells[kept], columns, labels[kept])
     others, cells, labels = others[kept].infer_objects(), cells[kept], labels[kept]
 
-    periods = _periods(others, [] if by is None else _names(Table(others), by), labels)
-    returned, left = _check_returns(cells, periods, columns, labels)
-    age = len(later) - periods
+    lines = [] if by is None else _names(Table(others), by)
+    shipment, first_day = _shipments(others, lines, labels, newest_first)
+    _check_sums(cells[:, 1:], later)
+    returned, later = _in_order(cells[:, 1:], later, first_day)
+    if layout == "age":  # no return is recorded past the last column
+        warranty = len(later) if warranty is None else min(whole("warranty", warranty), len(later))
+        returned = _by_calendar(returned, shipment, labels)
+        later = [f"calendar period {j + 1}" for j in range(returned.shape[1])]
+    returned, left = _check_returns(np.c_[cells[:, 0], returned], shipment, first + later, labels)
+    age = len(later) - shipment
     if (waiting := (age <= 0) & (left > 0)).any():
         warn(
             f"The units of {rows_at(waiting, labels)} have had no period in service. They get "
@@ -260,13 +370,13 @@ def warranty_data(
         )
     if warranty is not None:
         age = np.minimum(age, whole("warranty", warranty))
-        late = returned * (np.arange(len(later)) >= (periods + age)[:, None])
+        late = returned * (np.arange(len(later)) >= (shipment + age)[:, None])
         if late.any():
             warn(f"{late.sum():,.0f} returns came past the warranty, and count as outliving it.")
         returned, left = returned - late, left + late.sum(axis=1)
     counts = np.column_stack([returned, left])
     row, column = np.nonzero(counts)
-    working, end = column == len(later), column + 1.0 - periods[row]
+    working, end = column == len(later), column + 1.0 - shipment[row]
     lives = {
         "lower": np.where(working, np.maximum(age[row], 0), end - (timing == "within")),
         "upper": np.where(working, np.inf, end),

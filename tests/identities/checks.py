@@ -113,7 +113,7 @@ def the_mean_is_no_less_than_the_restricted_mean(trial):
 
 def the_method_that_is_reported_gives_the_same_limits(trial):
     found = trial.model.predict_quantile(trial.at, 0.1, level=0.95)
-    return same(trial.quantiles(0.1, method=found.attrs["method"]), ends(found))
+    return same(trial.quantiles(0.1, method=found.attrs["method"], random_state=0), ends(found))
 
 
 CHECKS = [

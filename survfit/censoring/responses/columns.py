@@ -125,7 +125,7 @@ def is_missing(column: pd.Series) -> Array:
     return np.array([*blank, True])[codes]
 
 
-def as_numbers(values: Any, name: str, unit: str | None = None) -> Array:
+def as_numbers(values: Any, name: str, unit: str | None = None, advice: str = "") -> Array:
     """Return a column as floats, with NaN where a value is missing.
 
     Timedeltas are counted in `unit`. Text is accepted only where every value is a plain number.
@@ -158,10 +158,15 @@ def as_numbers(values: Any, name: str, unit: str | None = None) -> Array:
     numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     bad = np.isnan(numbers) & ~missing
     if bad.any():
+        if not advice and text[bad].str.contains(r"\d").any():
+            advice = (
+                "Correct those values, or read the file with the decimal=, thousands= or "
+                "na_values= of pd.read_csv."
+            )
         raise DataError(
             f"{name!r} has text that is not a plain number, in "
-            f"{rows_at(bad, column.index, column.astype(object))}. Correct those values, or read "
-            "the file with the decimal=, thousands= or na_values= of pd.read_csv."
+            f"{rows_at(bad, column.index, column.astype(object))}. "
+            + (advice or "Correct those values, or list them in na_values= of pd.read_csv.")
         )
     # pd.to_numeric can be a last digit out, which would part the equal bounds of an exact failure.
     return text.to_numpy(dtype=object).astype(float)

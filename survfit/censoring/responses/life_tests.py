@@ -9,6 +9,7 @@ from survfit.censoring.responses.columns import as_numbers, as_series, is_missin
 from survfit.censoring.responses.response import Response
 from survfit.censoring.sample import Sample
 from survfit.exceptions import DataError
+from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.types import Array
 
 
@@ -25,7 +26,9 @@ class LifeTest(Response):
         self._require("time", np.isfinite(self.columns["time"]), "a finite time")
         if test is not None:
             labels = as_series(test, "test")
-            self._add_column("test", test, pd.factorize(labels)[0])
+            codes, names = pd.factorize(labels)
+            warn_of_near_twins(names, name_of(labels, "test"))
+            self._add_column("test", test, codes)
             self._require("test", ~is_missing(labels), "a label")
 
     def _require(self, key: str, good: Array, what: str, values: Any = None) -> None:

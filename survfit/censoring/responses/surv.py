@@ -19,9 +19,22 @@ from survfit.censoring.responses.histories import histories
 from survfit.censoring.responses.response import ROW_FIELDS, Response
 from survfit.censoring.sample import Sample
 from survfit.exceptions import DataError
+from survfit.utils.labels import folded, warn_of_near_twins
 from survfit.utils.lazy import called
-from survfit.utils.options import choose
+from survfit.utils.options import choose, listing
 from survfit.utils.types import Array
+
+# The words in the tables of Meeker and Escobar (1998), and R's code for each.
+_CODES = {"right": 0, "censored": 0, "exact": 1, "failed": 1, "left": 2, "interval": 3}
+
+
+def _as_codes(source: Any) -> Array:
+    """Read R's codes for the kinds of censoring, or their names."""
+    name = name_of(source, "event")
+    column = as_series(source, name)
+    if column.dtype.kind not in "fiub":
+        column = column.astype(object).map(lambda v: _CODES.get(folded(str(v)), v))
+    return as_numbers(column, name, advice=f"Use R's codes 0 to 3, or the words {listing(_CODES)}.")
 
 
 class Surv(Response):
@@ -176,7 +189,7 @@ class Surv(Response):
             self._add_column("lower", end, self._times(end, "time2")),
         )
         self.names["lower"] = name_of(end, "time2")
-        code = self._add_column("event", source, as_numbers(source, name_of(source, "event")))
+        code = self._add_column("event", source, _as_codes(source))
         self.refuse(
             ~np.isin(code, range(4)) & ~np.isnan(code),
             f"{self.names['event']!r} is not one of R's codes",
@@ -214,6 +227,9 @@ class Surv(Response):
     def _read_id(self, source: Any) -> None:
         column = as_series(source, "id")
         codes, self._ids = pd.factorize(column)
+        warn_of_near_twins(self._ids, name_of(column, "id"))
+        if self.title in ("stop", "tstop"):  # which ends a step, and not a life
+            self.title = "time"
         codes = np.where(is_missing(column), np.nan, codes)
         self.refuse(
             np.isnan(self._add_column("id", source, codes)),

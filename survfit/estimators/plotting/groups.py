@@ -17,6 +17,7 @@ from survfit.formula import Table
 from survfit.formula.model_data import Source
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
+from survfit.models.limited_failure import LimitedPopulation
 from survfit.plots.canvas import MOST_GROUPS
 from survfit.plots.curves import Paper
 from survfit.utils.options import listing
@@ -63,8 +64,9 @@ def split_rows(table: Table, names: Sequence[Hashable]) -> list[Array] | None:
 
 
 def middle_unit(fit: Fit, places: Array) -> int:
-    """Return the row, among some, with the median value of the first parameter."""
-    first = fit.likelihood.predictors(fit.estimate)[0][places]
+    """Return the row, among some, with the median value of the first parameter that varies."""
+    eta = fit.likelihood.rows(places).predictors(fit.estimate)
+    first = next((each for each in eta if np.ptp(each) > 1e-9), eta[0])
     return int(places[np.argpartition(first, len(first) // 2)[len(first) // 2]])
 
 
@@ -93,7 +95,9 @@ def moved(likelihood: Likelihood, theta: Array, to: Likelihood, unseen: bool = T
     def move(y: Array) -> Array:
         if to is likelihood:
             return y
-        if model.location and likelihood.one_shape:  # rounding keeps ties, and equal laws' order
+        # A unit's quantile may not exist where fewer can fail, so only the location is moved there.
+        if model.location and (likelihood.one_shape or isinstance(model, LimitedPopulation)):
+            # Rounding keeps ties, and equal laws' order.
             return y + np.round(to.predictors(theta)[0] - likelihood.predictors(theta)[0], 12)[rows]
         return np.where(
             np.isinf(y), y, to.laws(theta).quantile(own.cumulative_hazard(y, rows), rows)
@@ -150,5 +154,10 @@ def regression_scene(fit: Fit, data: Any, by: Any, at: Any) -> Scene:
         rows = [one_row(extra, i, names) for i in range(len(extra))]
         if any(row.isna().any(axis=None) for row in rows):
             raise DataError("at= has a missing value.")
-        groups += [PlotGroup(describe_row(row, names), row, None) for row in rows]
+        tested = {group.label for group in groups}
+        for row in rows:
+            label = describe_row(row, names)
+            groups.append(
+                PlotGroup(f"{label} (asked for)" if label in tested else label, row, None)
+            )
     return Scene(groups, paper_of(fit), time_label(fit.source, fit.plan))

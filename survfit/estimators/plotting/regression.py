@@ -38,7 +38,13 @@ def _against(fit: Fit, data: Any, against: Any) -> tuple[Array, str, bool, list[
     rows, model = np.arange(len(fit.sample)), fit.model
     if not fit.covariates:
         return rows if fit.source.kept is None else fit.source.kept, "Row", False, None
-    median = fit.likelihood.laws(fit.estimate).quantile(np.full(len(rows), np.log(2)), rows)
+    laws = fit.likelihood.laws(fit.estimate)
+    median = laws.quantile(np.full(len(rows), np.log(2)), rows)
+    if not np.isfinite(median).all():  # under half of some rows' units ever fail
+        y = np.median(fit.sample.time[fit.sample.events > 0])
+        chance = -np.expm1(-laws.cumulative_hazard(np.full(len(rows), y), rows))
+        label = f"Fitted chance of failing by {model.to_time(y):.3g}"
+        return chance, f"{label} ({time_label(fit.source, fit.plan)})", False, None
     return (
         model.to_time(median),
         f"Fitted median of {time_label(fit.source, fit.plan)}",

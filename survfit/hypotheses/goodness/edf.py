@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from survfit.censoring import Laws, Response
-from survfit.exceptions import DataError, NoMaximumError
-from survfit.hypotheses.base import BOOTSTRAP_NOTE, N_RESAMPLES, check_method
+from survfit.exceptions import DataError, NoMaximumError, warn
+from survfit.hypotheses.base import BOOTSTRAP_NOTE, check_method
 from survfit.hypotheses.goodness.common import GoodnessTest, report_ties
 from survfit.hypotheses.goodness.distances import STATISTICS
 from survfit.hypotheses.goodness.limit import limit_pvalue
@@ -29,19 +29,18 @@ from survfit.hypotheses.monte_carlo import (
     usable,
 )
 from survfit.hypotheses.results import CriticalValue, HypothesisResult, Power
-from survfit.hypotheses.simulator import AMPLE, Simulator
+from survfit.hypotheses.simulator import Simulator
 from survfit.solvers.exponential_spacings import SCALES, check_location
-from survfit.utils.options import choose, probability
+from survfit.utils.limits import MANY_ROWS
+from survfit.utils.options import N_RESAMPLES, choose, probability
 from survfit.utils.parallel import one_blas_thread
 from survfit.utils.report import number
 from survfit.utils.types import Array, RandomState
 
-#: From this many failures, the default may take the statistic's large-sample law.
-MANY_FAILURES = 100
-# Under time censoring that law is slow to hold, so this many refits are preferred to it.
-_TIMED = 1_000
+#: From this many failures, the default takes the statistic's large-sample law.
+MANY_FAILURES = 500
 _LIMIT_NOTE = (
-    "With so many failures, the p-value is from the statistic's large-sample law under this "
+    "With so much data, the p-value is from the statistic's large-sample law under this "
     "censoring, allowing for the estimates. Give n_resamples= to refit simulated samples instead."
 )
 
@@ -185,17 +184,17 @@ class EDFTest(GoodnessTest):
     def _pvalue(
         self, tested: TestedSample, value: float, theta: Array
     ) -> tuple[dict[str, Any], list[str]]:
-        """Refit simulated samples, by a shortcut if the default can't afford enough of them."""
+        """Refit simulated samples, unless the default can take the large-sample law."""
         simulator, sample, null = self._simulator(), tested.sample, tested.null
         notes = [BOOTSTRAP_NOTE] * (not tested.pivotal)
-        if simulator.affords(tested.cost(theta)) < AMPLE and self.variant != "kang_lee":
-            tested = tested.pooled(theta)
-            timed = tested.plan.kind == "time" and simulator.affords(tested.cost(theta)) >= _TIMED
-            if sample.failed.sum() >= MANY_FAILURES and sample.between is None and not timed:
-                found = limit_pvalue(null, sample, theta, value, simulator)
-                return {"method": "asymptotic", **found}, [_LIMIT_NOTE]
-            if tested.sample is not sample:
-                notes.append("In the simulation, survivors of about the same age are pooled.")
+        failures = sample.failed.sum()
+        large = failures >= MANY_FAILURES or len(sample) > MANY_ROWS
+        if simulator.budgeted and large and sample.between is None and self.variant != "kang_lee":
+            found, notes = limit_pvalue(null, sample, theta, value, simulator), [_LIMIT_NOTE]
+            if failures < 100:
+                notes.append(f"That law is rough with {failures:g} failures.")
+                warn(" ".join(notes))
+            return {"method": "asymptotic", **found}, notes
         simulator = simulator.for_pvalue(value, tested.cost(theta))
         values, lost = self._null_values(tested, theta, simulator)
         return {"method": tested.method, **simulated_pvalue(value, values)}, [*notes, *lost]
@@ -212,7 +211,7 @@ class EDFTest(GoodnessTest):
         >>> bool(result.pvalue < 0.05)
         True
         """
-        tested = self._read(read_samples(samples, data))
+        tested = self._read(read_samples(samples, data, 1))
         value, theta = self._observed(tested)
         if self.variant == "kang_lee":
             first = tested.sample.time[0]

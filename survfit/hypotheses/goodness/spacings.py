@@ -11,7 +11,7 @@ from scipy import optimize, special
 from survfit.censoring import Response, ScipyLaws
 from survfit.exceptions import DataError
 from survfit.families import FAMILIES
-from survfit.hypotheses.base import N_RESAMPLES, check_method
+from survfit.hypotheses.base import check_method
 from survfit.hypotheses.goodness.common import GoodnessTest, report_ties
 from survfit.hypotheses.goodness.normalised import (
     EXPONENTIALS,
@@ -28,7 +28,7 @@ from survfit.hypotheses.monte_carlo import (
 )
 from survfit.hypotheses.results import CriticalValue, HypothesisResult, Power
 from survfit.hypotheses.simulator import AMPLE, Simulator
-from survfit.utils.options import choose, probability
+from survfit.utils.options import N_RESAMPLES, choose, probability
 from survfit.utils.parallel import one_blas_thread
 from survfit.utils.types import Array, RandomState
 

@@ -1,6 +1,6 @@
 """Check a sample for an EDF test, and pair it with its plan and its null hypothesis."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ from survfit.censoring import FailurePlan, Plan, Response, Sample, UnitPlan
 from survfit.censoring.plans.unit_plan import censoring_kind
 from survfit.exceptions import DataError, warn
 from survfit.families import FAMILIES
+from survfit.hypotheses.cost import fit_cost
 from survfit.hypotheses.goodness.common import one_test
 from survfit.hypotheses.goodness.nulls import KangLeeNull, Null, RegularNull, ShiftedNull
 from survfit.hypotheses.inputs import SHIFTED, family_label, is_positive
-from survfit.hypotheses.reduction import fit_cost, pool_survivors
 from survfit.utils.types import Array
 
 _BIASED = (
@@ -41,13 +41,6 @@ class TestedSample:
     def cost(self, theta: Array) -> float:
         """Return the cost of simulating one sample under these estimates, and refitting it."""
         return fit_cost(self.null.family, self.sample, self.plan.width(self.null.laws(theta)))
-
-    def pooled(self, theta: Array) -> "TestedSample":
-        """Return a like design that is quicker to simulate, if there are many survivors."""
-        if not isinstance(self.plan, UnitPlan):
-            return self
-        sample = pool_survivors(self.sample, self.null.laws(theta), 12)
-        return replace(self, sample=sample, plan=UnitPlan(sample))
 
     def check_failures(self, count: float) -> None:
         """Refuse too few failure times."""

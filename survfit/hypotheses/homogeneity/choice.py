@@ -9,6 +9,7 @@ from survfit.hypotheses.homogeneity.group_statistic import GroupStatistic
 from survfit.hypotheses.homogeneity.groups import Groups
 from survfit.hypotheses.homogeneity.hypothesis import Hypothesis
 from survfit.hypotheses.homogeneity.likelihood_ratio import LikelihoodRatio
+from survfit.utils.limits import MANY_ROWS
 from survfit.utils.options import choose, listing
 
 #: With this many failures in every group, "auto" trusts the chi-square law.
@@ -99,6 +100,15 @@ def choose_method(statistic: GroupStatistic, method: str) -> tuple[str, list[str
     offered += ["asymptotic"] * (statistic.asymptotic(None) is not None)
     if method == "auto" and "exact" not in offered and "asymptotic" in offered and large(statistic):
         note = f"Every group has {MANY_FAILURES:,} failures or more, so nothing is simulated."
+        return "asymptotic", [note]
+    rows = len(statistic.groups.batch.sample)
+    if method == "auto" and offered[0] != "exact" and "asymptotic" in offered and rows > MANY_ROWS:
+        fewest = statistic.groups.batch.failures.min()
+        note = "The data are too large to be simulated quickly, so the large-sample law is used."
+        if fewest < 100:
+            note += f" It rejects too often with a group of {fewest:g} failures: ask for "
+            note += f'method="{simulated}".'
+            warn(note)
         return "asymptotic", [note]
     obstacle = statistic.groups.obstacle
     if obstacle and method != "asymptotic" and "asymptotic" in offered:

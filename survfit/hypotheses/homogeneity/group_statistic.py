@@ -79,14 +79,6 @@ class GroupStatistic(ABC):
         assert self.null_parameters is not None
         return self.groups.width(self.laws(self.null_parameters))
 
-    def reduced(self, most: int) -> "GroupStatistic":
-        """Return the statistic of groups of at most `most` failures, under the same null fit."""
-        assert self.null_parameters is not None
-        groups = self.groups.reduced(self.laws(self.null_parameters), most)
-        smaller = type(self)(self.hypothesis, self.name, groups)
-        smaller.null_parameters = smaller.start = self.null_parameters
-        return smaller
-
     def fit_null(self, batch: Batch) -> Array:
         """Return the estimates under the null hypothesis."""
         return self.fit(batch, int(self.hypothesis.spread))

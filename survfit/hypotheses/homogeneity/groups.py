@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +23,6 @@ from survfit.exceptions import DataError
 from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.hypothesis import Hypothesis
 from survfit.hypotheses.inputs import blame, check_units
-from survfit.hypotheses.reduction import pool_survivors, thin_scheme, thin_units
 from survfit.utils.options import listing
 
 #: The kinds of censoring under which every group shows its first failures, a fixed number of them.
@@ -64,21 +62,6 @@ class Group:
             time = law.dist.rvs((size, self.plan.width(law)), random_state=rng)
             return Sample(np.log(time) if law.log_time else time, np.ones(time.shape[1]))
         return self.plan.simulate(law, size, rng)
-
-    def reduced(self, law: Laws, most: int) -> "Group":
-        """Return a like group with at most `most` failures, and with its survivors pooled."""
-        sample, failures = self.sample, self.sample.events.sum()
-        if not self.failure_censored:
-            sample = thin_units(sample, most / failures) if failures > most else sample
-            sample = pool_survivors(sample, law, 4)
-        elif failures > most and self.censoring in PLANNED and not self._tests.any():
-            sample = thin_scheme(FailurePlan(sample), most)
-        if sample is self.sample:
-            return self
-        group = copy(self)
-        group.sample, group._tests = sample, np.zeros(len(sample), np.intp)
-        group.plan = make_plan(sample, self.failure_censored)
-        return group
 
     @property
     def schemes(self) -> list[Scheme]:
@@ -134,18 +117,8 @@ class Groups(list[Group]):
         for label, response in responses.items():
             with blame(f"Group {label!r}:"):
                 self.append(Group(response, hypothesis))
-        self._join()
-
-    def _join(self) -> None:
         self.batch = Batch.of([group.sample for group in self])
         self.units = self.batch.reduce(self.batch.sample.units)
-
-    def reduced(self, laws: Sequence[Laws], most: int) -> "Groups":
-        """Return the groups with each one `reduced` under its own law."""
-        groups = copy(self)
-        groups[:] = [group.reduced(law, most) for group, law in zip(self, laws, strict=True)]
-        groups._join()
-        return groups
 
     @property
     def balanced(self) -> bool:

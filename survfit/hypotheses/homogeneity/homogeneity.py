@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from survfit.censoring import Response, ScipyLaws
-from survfit.hypotheses.base import N_RESAMPLES, HypothesisTest
+from survfit.hypotheses.base import HypothesisTest
 from survfit.hypotheses.homogeneity.choice import candidates, choose_statistic
 from survfit.hypotheses.homogeneity.groups import Groups
 from survfit.hypotheses.homogeneity.hypothesis import read_hypothesis
@@ -15,7 +15,7 @@ from survfit.hypotheses.homogeneity.result import HomogeneityResult
 from survfit.hypotheses.homogeneity.simulation import Simulation
 from survfit.hypotheses.inputs import read_laws, read_layout, read_samples
 from survfit.hypotheses.results import CriticalValue, Power
-from survfit.utils.options import probability
+from survfit.utils.options import N_RESAMPLES, probability
 from survfit.utils.parallel import one_blas_thread
 from survfit.utils.types import RandomState
 
@@ -54,8 +54,7 @@ class HomogeneityTest(HypothesisTest):
         "asymptotic" is Thiagarajah's large-sample p-value.
     n_resamples : int, default 9999
         The number of simulated data sets. If this and `method` are left alone and that many would
-        be slow, `test` simulates fewer, thins large groups, or corrects the chi-square law by a
-        simulated Bartlett factor (method "bartlett"). The result says which.
+        be slow, `test` simulates fewer, and the result says how many.
     random_state : int or numpy generator, optional
         Without one, a default p-value takes its seed from the data.
     n_jobs : int, optional

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from survfit.exceptions import NoMaximumError
+from survfit.hypotheses.cost import fit_cost
 from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.group_statistic import GroupStatistic, stack
-from survfit.hypotheses.reduction import fit_cost
 from survfit.likelihood.batch import fit_batch
 from survfit.likelihood.loglik import Likelihood
 from survfit.models.location_scale import regression

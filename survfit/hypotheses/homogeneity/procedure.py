@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from survfit.censoring import Laws
-from survfit.hypotheses.base import BOOTSTRAP_NOTE
 from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.choice import choose_method, large
 from survfit.hypotheses.homogeneity.null_distributions import ChiSquare, NullDistribution
 from survfit.hypotheses.homogeneity.result import HomogeneityResult, make_result
-from survfit.hypotheses.homogeneity.shortcut import shorten
 from survfit.hypotheses.homogeneity.simulation import Measure, Simulation
 from survfit.hypotheses.monte_carlo import (
     share_of,
@@ -62,13 +60,10 @@ class Procedure:
         value = float(statistic.values(statistic.groups.batch)[0])
         if math.isnan(value):
             raise statistic.no_maximum()
-        reference, notes, method = self.reference, self.notes, self.method
+        reference, notes = self.reference, self.notes
         if reference is None:
-            self.simulation, reference = shorten(self.simulation, value)
-            if reference is not None:
-                method, notes = "bartlett", [note for note in notes if note != BOOTSTRAP_NOTE]
-            elif self.simulation.statistic is not statistic:
-                method = "bootstrap"  # a reduced design's law is not exactly the statistic's
+            simulator = self.simulation.simulator.for_pvalue(value, statistic.cost)
+            self.simulation = Simulation(statistic, simulator)
         outcome: dict[str, Any]
         if reference is None:
             outcome = simulated_pvalue(value, self.simulation.null)
@@ -79,7 +74,7 @@ class Procedure:
             statistic,
             estimates,
             value / statistic.divisor(self._null),
-            method=method,
+            method=self.method,
             notes=tuple(note for note in notes + self.simulation.notes if note),
             **outcome,
         )

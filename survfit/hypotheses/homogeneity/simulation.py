@@ -27,12 +27,10 @@ Measure = Callable[[Batch], Array]
 class Simulation:
     """The simulations of one call. They follow one another on one stream of random numbers."""
 
-    def __init__(
-        self, statistic: GroupStatistic, simulator: Simulator, notes: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, statistic: GroupStatistic, simulator: Simulator) -> None:
         self.statistic, self.simulator = statistic, simulator
         #: What to report of them, such as the samples without a statistic.
-        self.notes = list(notes)
+        self.notes: list[str] = []
 
     def _run(self, block: Block, width: int) -> Array:
         values, notes = usable(self.simulator.run(block, width, self.statistic.workspace))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from survfit.censoring import Scheme
 from survfit.exceptions import DataError, warn
-from survfit.hypotheses.base import METHODS, N_RESAMPLES, HypothesisTest, check_method
+from survfit.hypotheses.base import METHODS, HypothesisTest, check_method
 from survfit.hypotheses.inputs import read_samples
 from survfit.hypotheses.precedence.alternatives import Alternative, read_alternative
 from survfit.hypotheses.precedence.comparison import PrecedenceResult, compare
@@ -23,7 +23,7 @@ from survfit.hypotheses.precedence.statistics import (
     stopped_at,
 )
 from survfit.hypotheses.results import CriticalValue
-from survfit.utils.options import choose, positive, probability, whole
+from survfit.utils.options import N_RESAMPLES, choose, positive, probability, whole
 from survfit.utils.parallel import one_blas_thread
 from survfit.utils.types import RandomState
 

@@ -60,8 +60,8 @@ def draw_thetas(fit: Fit, points: Array) -> tuple[Array, str]:
         slope, s = (covs[:, p, :p] / covs[:, p, [p]])[nearest], error[:, [p]]
         widening = np.exp(s * strata.inner / max(p, 1))
         error[:, :p] = slope * np.expm1(s) + (error[:, :p] - slope * s) * widening
-    if fit.n_events < _FEW_FAILURES or likelihood.model.flat(likelihood):
-        note = "The likelihood is far from normal, with so few failures or a free shape."
+    if min(fit.n_events, 2 * strata.support) < _FEW_FAILURES or likelihood.model.flat(likelihood):
+        note = "The likelihood is far from normal: a shape is free, or some level has few failures."
     return centres + error, note and f"{note} These limits may be too narrow."
 
 
@@ -69,8 +69,8 @@ def life_in_new_batch(
     fit: Fit, rows: Distributions, age: Array | None, request: IntervalOptions
 ) -> Limits:
     """Return quantiles of the law of a life, averaged over the parameters and a new shift."""
-    if fit.objective.penalty is not None or not len(fit.theta):
-        return future_life(fit, rows, age, request)
+    if fit.objective.penalty is not None or not len(fit.theta) or fit.plain is not fit:
+        return future_life(fit.plain, rows, age, request)
     model, size = cast(RandomBatch, fit.model), len(fit.theta)
     points = sobol(max(request.n_resamples // 2, 256), size + 3, generator(request.seed))
     thetas, note = draw_thetas(fit, points[:, 1:])

@@ -2,7 +2,7 @@
 
 With few batches the likelihood root is far from normal, and its usual adjustments fail at sd = 0
 and need more batches than parameters. Integrating over sd has neither fault. The tail area comes
-from an R* formula; or with many failures, from a mixture over sd of normal laws.
+from an R* formula.
 
 References
 ----------
@@ -25,9 +25,9 @@ from survfit.intervals.dispatch import find_limits
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.interpolation import TOLERANCE, expansion, interpolated
 from survfit.intervals.inversion import invert, signed_root
+from survfit.intervals.large_data import too_large
 from survfit.intervals.methods.empirical import empirical_root
 from survfit.intervals.methods.simulated import bootstrap
-from survfit.intervals.methods.wald import wald
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.profile import ConstrainedFit, Profile
 from survfit.intervals.search import find_crossings
@@ -39,13 +39,9 @@ from survfit.optimize.roots import find_root
 from survfit.utils.parallel import track
 from survfit.utils.types import Array
 
-#: Given sd, the estimates are taken as normal with this many failures; or on many rows, with fewer.
-MANY_FAILURES, MANY_ROWS, SOME_FAILURES = 300, 1500, 100
-#: That is, if every row's location is known as well as from this many.
-FAILURES_PER_ROW = 5
 # A barrier this low changes no profile limit, yet lets a constrained fit leave sd = 0.
 _SLIGHT = 1e-6
-_CELLS, _COMPONENTS = 2**18, 37
+_CELLS = 2**20
 # How many times `Strata.mismatch` the limits are widened by. Simulated tail errors set it.
 _MARGIN = 0.7
 # Past so many estimands, the default interpolates.
@@ -61,24 +57,15 @@ _INTERPOLATED = (
 class _Tilted(BatchLikelihood):
     """The log-likelihood plus a log(sd^2) + b log(sd^2 + v) + c log(spread), for `powers`.
 
-    With a > 0 its maximum is never at sd = 0. Unless `exact`, the likelihood is the quick one, and
-    falls away past the wall in q.
+    With a > 0 its maximum is never at sd = 0. If `bounded`, it falls away past the bound on q.
     """
 
     strata: Any = field(default=None)
     powers: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    exact: bool = True
-
-    @property
-    def _own(self) -> BatchLikelihood:
-        return self.strata.likelihood if self.exact else self.strata.quick
-
-    @property
-    def work(self) -> int:
-        return self._own.work
+    bounded: bool = False
 
     def unpenalised(self, theta: Array) -> Sums:
-        value, gradient, hessian = self._own.unpenalised(theta)
+        value, gradient, hessian = self.strata.likelihood.unpenalised(theta)
         (a, b, c), slope = self.powers, self.strata.spread_slope
         square, v = self.strata.variances(theta)
         total = square + v
@@ -91,7 +78,7 @@ class _Tilted(BatchLikelihood):
             gradient[:, -1] += 2 * a / theta[:, -1]
             hessian[:, -1, -1] += 2 * b / total - 2 * a / square
         value = value + b * np.log(total) + c * self.strata.log_spread(theta)
-        if not self.exact and self.strata.wall < np.inf:
+        if self.bounded and self.strata.wall < np.inf:
             i = self.slices[2].start
             past = np.maximum(np.abs(theta[:, i]) - self.strata.wall, 0)
             value = value - 2 * past**3
@@ -102,10 +89,10 @@ class _Tilted(BatchLikelihood):
 
 def _tilted(strata: Strata, *powers: float) -> tuple[Likelihood, Maximum]:
     """Return a `_Tilted` likelihood and its maximum. By default it has only a slight barrier."""
-    exact = not powers
+    bounded = bool(powers)
     powers, start = powers or (_SLIGHT, -_SLIGHT, 0.0), strata.theta[None].copy()
     own: list[Any] = [getattr(strata.likelihood, each.name) for each in fields(Likelihood)]
-    objective = _Tilted(*own, *[strata, powers, exact])
+    objective = _Tilted(*own, *[strata, powers, bounded])
     if objective.free_sd:
         start[0, -1] = np.sqrt(strata.sd**2 + powers[0] * strata.variance / 2)
     found = newton(Ascent(objective), start, 1e-12, 60)
@@ -127,14 +114,11 @@ class _Methods:
 
     def __init__(self, fit: Fit, method: str) -> None:
         self.fit, self.method, self.strata = fit, method, Strata(fit)
-        events, rows = fit.n_events, len(fit.sample)
-        many = events >= (SOME_FAILURES if rows > MANY_ROWS else MANY_FAILURES)
-        self.large = many and self.strata.support >= FAILURES_PER_ROW
         self.free_sd = self.strata.likelihood.free_sd
 
     @cached_property
     def spread(self) -> SpreadProfile:
-        return SpreadProfile(self.fit, self.strata, 0.05 if self.large else 0.0)
+        return SpreadProfile(self.fit, self.strata, 0.0)
 
     @cached_property
     def peak(self) -> tuple[Likelihood, Maximum]:
@@ -150,8 +134,6 @@ class _Methods:
 
     @property
     def can_integrate(self) -> bool:
-        if self.large:
-            return not self.free_sd or self.spread.usable
         return bool(self.peak[1].converged[0])
 
     def _log_rest(self, theta: Array) -> Array:
@@ -174,47 +156,8 @@ class _Methods:
         objective, found = self.peak
         return Profile.about(objective, estimand, found.theta, found.value, found.hessian)
 
-    def _mixture(self, estimand: Estimand, request: IntervalOptions) -> Limits:
-        """Return limits from normal laws given sd, weighted by the integrated likelihood of sd."""
-        spread, strata = self.spread, self.strata
-        covs = np.zeros((len(spread.t), *self.fit.hessian.shape))
-        covs[:, :-1, :-1] = np.linalg.inv(spread.information)
-        thetas = spread.theta + (strata.inner + strata.power) * covs @ strata.spread_slope
-        psi, slopes, _ = estimand.local(estimand.predictors(thetas[:, None]))
-        gradient = np.einsum("kbt,tkp->btp", slopes, estimand.loading)
-        se = np.sqrt(np.einsum("btp,btp->bt", gradient @ covs, gradient))
-        # Where the data fix an estimand given sd, each component covers its step of the grid.
-        se = np.fmax(se, np.abs(np.gradient(psi, axis=0)) / 6)
-        finite = np.isfinite(psi + np.log(se)).all(axis=0)
-        both = np.nan_to_num([psi, np.log(se)], posinf=0.0, neginf=0.0).swapaxes(0, 1)
-        psi, log_se = spread.between_nodes(both, _COMPONENTS)[1].swapaxes(0, 1)
-        weights, se = spread.density(_COMPONENTS)[1], np.exp(log_se)
-        weights[[0, -1]] /= 2
-        weights /= weights.sum()
-        scale, ends = np.exp(weights @ log_se), []
-        for side in (-1, 1):
-
-            def excess(limit: Array, side: int = side) -> tuple[Array, Array]:
-                z = side * (limit - psi) / se
-                score = -special.ndtri(weights @ special.ndtr(-z))
-                slope = weights @ (np.exp((score * score - z * z) / 2) / se)
-                return side * (score - request.z), slope
-
-            start = np.where(finite, weights @ psi + side * request.z * scale, np.nan)
-            ends.append(find_root(excess, start, 2 * scale, reach=1e6, tolerance=1e-3 * scale))
-        if estimand.null is None:
-            return Limits(ends[0], ends[1], self.method)
-        tails = (weights @ special.ndtr(side * (estimand.null - psi) / se) for side in (1, -1))
-        return Limits(ends[0], ends[1], self.method, "", *tails)
-
     def _others(self, estimand: Estimand, request: IntervalOptions) -> Limits:
         """Return the limits of estimands other than sd."""
-        if self.method == "integrated" and self.large:
-            return (
-                self._mixture(estimand, request)
-                if self.free_sd
-                else wald(self.fit, estimand, request)
-            )
         if self.method == "bootstrap":
             return bootstrap(self.fit, estimand, request)
         roots = {"profile": signed_root, "empirical": empirical_root}
@@ -271,7 +214,7 @@ class _Methods:
     def __call__(self, fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
         many = len(estimand) > _MANY_ESTIMANDS and estimand.null is None and request.tail < 0.5
         default = request.method == "auto" and self.method == "integrated"
-        if many and default and not self.large and estimand.distribution is not None:
+        if many and default and estimand.distribution is not None:
             return self._interpolated(estimand, request)
         return self._searched(estimand, request)
 
@@ -280,9 +223,7 @@ class _Methods:
         loading = estimand.loading[:, 0]
         is_sd = (loading[:, -1] != 0) & (estimand.function is None and self.free_sd)
         others = np.flatnonzero(~is_sd)
-        work = 4 * len(fit.sample)
-        if self.method == "integrated":
-            work = _COMPONENTS if self.large else max(16 * self.strata.quick.work, work // 8)
+        work = 64 * len(fit.sample)
         step = len(estimand) if self.method == "bootstrap" else max(1, _CELLS // work)
         if fit.model.flat(fit.objective) and self.method != "bootstrap":  # slow, so show progress
             step = min(step, 1 + len(others) // 8)
@@ -303,14 +244,16 @@ class _Methods:
 @np.errstate(all="ignore")
 def batch_limits(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
     """Return the limits for a fit with random batches, by the method asked for."""
-    plain = fit.robust or fit.objective.penalty is not None or not len(fit.theta)
+    if fit.plain is not fit and request.method != "integrated":
+        return find_limits(fit.plain, estimand, request)
+    plain = not fit.model.own_methods(fit)
     method, note = "integrated", ""
     if plain and request.method == "integrated":
         raise DataError(
             "method='integrated' needs free parameters, and takes no account of a penalty or a "
             "robust covariance. Use method='wald'."
         )
-    if plain or request.method not in ("auto", "integrated"):
+    if plain or (too_large(fit) if request.method == "auto" else request.method != "integrated"):
         method, note = choose_method(fit, request)
     if method not in ("integrated", "profile", "empirical", "bootstrap"):
         found = find_limits(fit, estimand, request)

@@ -29,7 +29,7 @@ class SpreadProfile:
     """
 
     def __init__(self, fit: Fit, strata: Strata, slack: float) -> None:
-        self.fit, self.strata, likelihood = fit, strata, strata.quick
+        self.fit, self.strata, likelihood = fit, strata, strata.likelihood
         sd, v, cov = strata.sd, strata.variance, np.linalg.inv(-fit.hessian)
         self.centre, stretch = np.log(sd * sd + v), 2 * sd / (sd * sd + v)
         weights = strata.leverages(np.array([sd * sd]))[0] * (sd * sd + v)

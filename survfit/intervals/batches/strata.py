@@ -1,11 +1,9 @@
 """How a fit's information divides into that between batches and that within them."""
 
-from functools import cached_property
 from typing import cast
 
 import numpy as np
 
-from survfit.intervals.batches.stand_in import stand_in
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import products
 from survfit.models.batch_likelihood import BatchLikelihood
@@ -30,7 +28,6 @@ class Strata:
         layout, eta = likelihood.layout, likelihood.predictors(fit.theta)
         mu, *shape, sd = eta
         shifts = likelihood.integrals(fit.theta).shift[0, likelihood.extras["batch"]]
-        self._fit, self._shifts = fit, shifts
         rows = np.maximum(-model.base.terms(fit.sample, [mu + shifts, *shape])[2 + len(shape)], 0)
         #: The information on each batch's location, and the batches' mean rows of the design.
         self.information = layout.add(rows) + 1e-12 * rows.sum() + 1e-100
@@ -65,11 +62,6 @@ class Strata:
             self.wall = max(2.5, abs(shape[1].item()) + 1.5)
         #: No measure gives exact tails under time censoring. Their error falls as this does.
         self.mismatch = np.sqrt(max(clocked, 0.0) / fit.n_events)
-
-    @cached_property
-    def quick(self) -> BatchLikelihood:
-        """The likelihood, or a stand-in for it if most rows are survivors."""
-        return stand_in(self._fit, self.likelihood, self._shifts)
 
     def leverages(self, squares: Array) -> tuple[Array, Array]:
         """Return the precision and the leverage of each batch's location, for some sd^2."""

@@ -29,8 +29,10 @@ _CELLS = 2**21
 def _obstacle(data: ExponentialData, method: str, closed_form: bool) -> str:
     """Say why a method doesn't apply; return "" if it does."""
     planned = data.tests is not None
-    if method == "empirical":
+    if method in ("empirical", "averaged", "widened", "jackknife"):
         return "needs a regular likelihood"
+    if method in ("fiducial", "integrated"):
+        return "is not for the two-parameter exponential"
     if method in ("wald", "profile"):
         return ""
     if method != "asymptotic" and data.free < 1:

@@ -64,11 +64,15 @@ def empirical(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
 
 def replicated(fit: Fit) -> Likelihood:
     """Return several runs of the test under the fit, from a fixed seed, as one sample."""
-    likelihood, rng = fit.likelihood.reordered(fit.likelihood.sorting()), generator(0)
+    likelihood, rng, parts = fit.merged.likelihood, generator(0), []
     runs = int(np.clip(np.ceil(REPLICATES * len(fit.theta) / fit.n_events), 4, 200))
-    batch = likelihood.simulate(likelihood.plan, fit.theta, runs, rng)
-    flat = {k: np.broadcast_to(v, (runs, len(batch))).ravel() for k, v in batch.arrays().items()}
-    return likelihood.on(Sample(**flat).rows(Sample(**flat).units > 0).merged())
+    for some in np.array_split(range(runs), min(runs, 1 + runs * len(likelihood.sample) // 2**21)):
+        batch = likelihood.simulate(likelihood.plan, fit.theta, len(some), rng)
+        shape = len(some), len(batch)
+        flat = Sample(**{k: np.broadcast_to(v, shape).ravel() for k, v in batch.arrays().items()})
+        parts.append(flat.rows(flat.units > 0).merged().arrays())
+    joined = Sample(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    return likelihood.on(joined.merged())
 
 
 def averaged(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
