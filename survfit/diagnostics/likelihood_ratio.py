@@ -30,7 +30,7 @@ from survfit.intervals.batches.matched import MATCHED, matched_pvalue
 from survfit.intervals.choice import can_simulate
 from survfit.intervals.large_data import too_large
 from survfit.intervals.options import join_notes
-from survfit.likelihood.batch import Refits, fit_batch, simulate_fits
+from survfit.likelihood.batch import Refits, fit_batch, simulate_fits, simulated_rows
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
@@ -199,7 +199,7 @@ def _rough_factor(fit: Fit, size: int, df: int, count: int) -> tuple[float, floa
 
 def _default(small: NestedFit, large: NestedFit, fit: Fit, most: int) -> tuple[str, int, str]:
     """Return the method of "auto" for one test, its number of simulated samples, and a note."""
-    rows, size, model = len(fit.sample), len(large.theta), large.likelihood.model
+    size, model = len(large.theta), large.likelihood.model
     usual = isinstance(most, Unset)
     if model.irregular(small.likelihood.model):
         many = fit.n_events >= _FAILURES_PER_PARAMETER * size and size == len(small.theta) + 1
@@ -210,12 +210,14 @@ def _default(small: NestedFit, large: NestedFit, fit: Fit, most: int) -> tuple[s
             and model.folded(large.likelihood)
         ):
             return "boundary", 0, ""
+        rows = simulated_rows(fit.likelihood, fit.theta, fit.plan)
         count = _SEARCHED // (rows * (max(6, search_effort(large.likelihood)) if usual else 6))
         return "bootstrap", min(most, int(np.clip(count // 100 * 100, 200, 1000)) - 1), ""
     if fit.n_events >= _FAILURES_PER_PARAMETER * size and fit.well_supported:
         return "asymptotic", 0, ""
     if too_large(fit) or not can_simulate(fit):
         return "asymptotic", 0, _UNCORRECTED
+    rows = simulated_rows(fit.likelihood, fit.theta, fit.plan)
     cells = _CELLS // (1 if model.pivotal else max(8, usual * refit_effort(large.likelihood)))
     count = min(most, int(np.clip(cells // (rows * size), 100, 2000)))
     weight = _rough_factor(fit, size, size - len(small.theta), count)[1]

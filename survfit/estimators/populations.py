@@ -22,6 +22,7 @@ from survfit.intervals.dispatch import find_limits
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.prediction import future_life
+from survfit.likelihood.coordinates import LINKS
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.model import Model
@@ -263,7 +264,17 @@ class LimitedFailure(_Subpopulations):
                 f"method={request.method!r} fails with the fraction on its boundary of 1. Use the "
                 "default."
             )
-        return super()._find_limits(estimand, request)
+        limits = super()._find_limits(estimand, request)
+        if not model.on_boundary(fit) or request.alternative == "greater":
+            return limits
+        # The share that never fails is then estimated as 0, where it has no slope to search along.
+        never = np.isposinf(estimand.value(fit.theta)) & (limits.upper == 0)
+        if never.any():
+            bound = replace(request, level=1 - request.tail, alternative="greater")
+            least = super()._find_limits(self._estimand(["fraction"], False), bound).lower
+            theta = np.r_[fit.theta[:-1], LINKS["share"].forward(least)]
+            limits.upper[never] = estimand.reported(estimand.value(theta))[never]
+        return limits
 
     def _quantity(
         self, kind: str, grid: Grid, request: IntervalOptions | None

@@ -152,9 +152,10 @@ def _left_at_failures(fit: Fit) -> bool:
     sample = fit.sample
     if fit.plan.known or fit.plan.inspected or sample.truncated or sample.survived is None:
         return False
-    if sample.between is not None:
-        return False
-    return bool(np.isin(sample.time[sample.survived > 0], sample.time[sample.failed > 0]).all())
+    stops, times = (np.unique(sample.time[n > 0]) for n in (sample.survived, sample.failed))
+    # Counts by period, as of a warranty table, have survivors and tied failures at every age.
+    tabulated = len(stops) > 1 and 2 * len(times) <= sample.failed.sum()
+    return not tabulated and bool(np.isin(stops, times).all())
 
 
 def _truncation_note(fit: Fit) -> str:

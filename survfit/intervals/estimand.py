@@ -142,7 +142,6 @@ class Estimand:
     def distance(self, theta: Array, way: Array, psi: Array) -> Array:
         """Return how far along `way` from theta psi has a value; NaN if it never does."""
         predictors, along = self.predictors(theta), self.change(way)
-        along = along.reshape(len(along), *[1] * (predictors.ndim - along.ndim), *along.shape[1:])
         straight = self.function is None
         if self.additive and self.distribution is not None:
             moves = zip(along[1:], (self.distribution.shift or ())[1:], strict=True)
@@ -151,34 +150,32 @@ class Estimand:
             )
         if straight:
             return (psi - self.at(predictors)) / along[0]
-        distance, close = np.zeros(predictors.shape[1:]), 1e-7 * (1 + np.abs(psi))
-        for turn in range(8):
-            value, gradient, _ = self.local(predictors + distance * along)
-            miss, slope = psi - value, (gradient * along).sum(axis=0)
-            if not turn:
-                sign, stride = (
-                    np.sign(slope),
-                    np.fmin(np.abs(miss / slope), self._stride(predictors, along)),
-                )
-            distance += miss / slope
-            if not (np.abs(miss) > close).any():  # the error after this step is about its square
-                break
-        lost = ~(np.abs(miss) < close)
-        if not (lost & np.isfinite(predictors).all(axis=0)).any():
-            return np.where(lost, np.nan, distance)
-
-        # Newton's steps overshot, so the root is bracketed first.
-        def excess(x: Array) -> Array:
-            return sign * (self.at(predictors + x * along) - psi)
-
-        start = np.where(lost, 0.0, np.nan)
-        found = find_root(excess, start, stride, reach=200, tolerance=1e-10 * stride, most=40)
-        return np.where(lost, np.where(np.abs(excess(found)) < close, found, np.nan), distance)
-
-    def _stride(self, predictors: Array, along: Array) -> Array:
-        """Return how far along a direction some predictor changes by one of its natural units."""
         units = self.distribution.units(predictors) if self.distribution else [1.0] * len(along)
-        return 1 / np.max([np.abs(a) / unit for a, unit in zip(along, units, strict=True)], axis=0)
+        # So far along, some predictor has changed by one of its natural units.
+        stride = 1 / np.max([np.abs(a) / unit for a, unit in zip(along, units, strict=True)], 0)
+        offsets, close = np.outer([0.0, 1e-6], stride), 1e-7 * (1 + np.abs(psi))
+        distance = np.zeros(len(psi))
+        for turn in range(6):  # Newton's method, whose error after a step is about its square
+            here, next_to = self.at(predictors[:, None] + (distance + offsets) * along[:, None])
+            slope, miss = (next_to - here) / offsets[1], psi - here
+            if not turn:
+                sign = np.sign(slope)
+            distance += np.where(miss == 0, 0.0, miss / slope)
+            if not (np.abs(miss) > close).any():
+                break
+        distance[~(np.abs(miss) < close)] = np.nan
+        lost = np.flatnonzero(np.isnan(distance) & (np.abs(sign) == 1))
+        if len(lost):  # its steps overshot, so the root is bracketed first
+            some, stride = self.take(lost), stride[lost]
+
+            def excess(x: Array) -> Array:
+                return sign[lost] * (some.at(predictors[:, lost] + x * along[:, lost]) - psi[lost])
+
+            found = find_root(
+                excess, 0 * stride, stride, reach=60, tolerance=1e-9 * stride, most=25
+            )
+            distance[lost] = np.where(np.abs(excess(found)) < close[lost], found, np.nan)
+        return distance
 
     def derivatives(self, theta: Array, second: bool = False) -> tuple[Array, Array, Array | None]:
         """Return psi, its gradient in theta and, if asked for and not 0, its Hessian."""

@@ -38,7 +38,7 @@ def interpolated(
         return np.array([known[row] for row in rows.tolist()]).T
 
     def solve(rows: Array) -> Array:
-        if len(rows) < 2 * features.shape[1] + 3 * _HELD_OUT or (
+        if len(rows) < 4 * features.shape[1] + 3 * _HELD_OUT or (
             not costly and len(rows) < 8 * (features.shape[1] + _HELD_OUT)
         ):
             return once(rows)

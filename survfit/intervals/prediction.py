@@ -21,7 +21,7 @@ from survfit.intervals.choice import obstacle
 from survfit.intervals.interpolation import interpolated
 from survfit.intervals.large_data import rests_on_few_failures, too_large
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
-from survfit.likelihood.batch import simulate_fits
+from survfit.likelihood.batch import simulate_fits, simulated_rows
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
@@ -137,9 +137,8 @@ def _refitted(
     fit = fit.merged
     if default:
         effort = refit_effort(fit.likelihood)
-        count = min(
-            count, int(_MOST_REFITTED / (len(fit.sample) * effort + _OVERHEAD * (effort - 1)))
-        )
+        rows = simulated_rows(fit.likelihood, fit.theta, fit.evident_plan)
+        count = min(count, int(_MOST_REFITTED / (rows * effort + _OVERHEAD * (effort - 1))))
         if count < _FEWEST:
             fewest = _fewest(fit, [gradient(False), gradient(True)], request.tail)
             return _centred(fit, max(fewest, count), request)

@@ -17,6 +17,8 @@ from survfit.utils.types import Array
 #: A constrained fit that gains less log-likelihood than this has stayed on the path it started on.
 SMALL_CLIMB = 0.5
 _PLAIN_STEPS = 3
+# A direction with less curvature than this, a standard error of 100 natural units, is flat.
+_RIDGE = 1e-4
 # Other starts lie so many standard errors from the estimate, and at most so many natural units.
 _AWAY, _MOST_UNITS = 2.5, 3.0
 # Constrained fits from other starts, times their rows, that are run at a time.
@@ -146,7 +148,7 @@ class Profile:
         return np.where(enough[:, None], shift, pull / variance[:, None])
 
     def _regularity(self, ascent: ConstrainedAscent, theta: Array, tangent: Tangent) -> Array:
-        """Return 1 / s, or 1 if that is less. s is the largest constrained standard error.
+        """Return 1 up to s = 1, falling as 1 / s to 0; s is the largest constrained standard error.
 
         In its natural units, 1 / s is about the distance, in standard errors, from the edge at
         which a parameter is infinite. A location that is far outside the data has a large s and
@@ -162,7 +164,7 @@ class Profile:
             self.likelihood.model.parameters, self.likelihood.slices, strict=True
         ):
             errors[part] /= 10 if parameter.driven else 1
-        return np.where(values[:, 0] > 0, np.minimum(1 / errors.max(axis=0), 1.0), 0.0)
+        return np.where(values[:, 0] > 0, np.clip(1.05 / errors.max(axis=0) - 0.05, 0, 1), 0.0)
 
     def constrain(
         self, psi: Array, start: Array, slack: Array | float = 1e-14, most: int = 40
@@ -174,17 +176,18 @@ class Profile:
         likelihood, one_peak = self.likelihood, self.one_peak
         surface, level = self.estimand.surface(psi)
         start = likelihood.model.restart(likelihood, start)
-        ascent = ConstrainedAscent(likelihood, surface, level, self._way(surface, start))
+        way = self._way(surface, start)
+        ascent = ConstrainedAscent(likelihood, surface, level, way, 0.0 if one_peak else _RIDGE)
         theta = ascent.onto_surface(start)
         for attempt in range(_PLAIN_STEPS + 1):  # a start that is near seldom needs a line search
             sums = likelihood.evaluate(theta)
             if not attempt:
                 at_start = sums.value.copy()
             tangent = ascent.tangent(theta, sums)
-            step, definite = ascent.step_along(tangent)
+            step, definite = ascent.step_along(theta, tangent)
             error, size = dot(step, sums.gradient), ascent.measure(theta, step)[0]
             # On the way to infinity, further steps would gain nothing and only end in overflow.
-            flat = definite & (error < 1e-6) & (size >= 0.2) & (not one_peak)
+            flat = definite & (error < np.minimum(1e-6, 10 * _RIDGE * size**2)) & (not one_peak)
             going = definite & ~flat & (error >= slack) & (error < 2) & (size < 0.7)
             if attempt == _PLAIN_STEPS or not going.any():
                 break

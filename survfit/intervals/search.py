@@ -103,7 +103,7 @@ class _Trials:
     def following(self, miss: Array, slope: Array) -> Array:
         """Return Newton's next trial, kept inside the bracket and to a modest stride."""
         t, wanted = self.t, np.where(slope > 0, np.abs(miss / slope), np.inf)
-        stride = np.minimum(1 + np.abs(t) * np.where(np.abs(t) > 20, 3, 1), self.stride)
+        stride = np.minimum(1 + np.abs(t) * np.where(np.abs(t) > 100, 3, 1), self.stride)
         following = t - np.sign(miss) * np.minimum(wanted, stride)
         inside = (following > self.low) & (following < self.high)
         if inside.all():
@@ -111,16 +111,21 @@ class _Trials:
         middle = np.sinh((np.arcsinh(self.low) + np.arcsinh(self.high)) / 2)
         return np.where(inside | ~np.isfinite(middle), following, middle)
 
-    def unbounded(self, profile: Profile, psi: Array, miss: Array) -> Array:
-        """Mark the searches that are short of their goal, and will never reach it."""
+    def unbounded(self, profile: Profile, psi: Array, miss: Array, root: Array) -> Array:
+        """Mark the searches that were short of their goal, and will never reach it.
+
+        Where R has levelled off, only rounding or the fading of a correction could make a crossing.
+        """
         t, estimand = self.t, profile.estimand
-        outward = (miss * t < 0) & np.isinf(self.high - self.low)
-        if not outward.any():
-            return outward
+        outward = (self.miss * t < 0) & (np.abs(t) > np.abs(self.last)) & (self.last * t > 0)
+        short = (miss * t < 0) & np.isinf(self.high - self.low)
+        if not (outward | short).any():
+            return short
         # At this pace, the goal would take 50 more e-folds of the distance from the estimate.
-        level = np.abs(miss - self.miss) < 0.02 * np.abs(miss) * np.log(t / self.last)
+        pace = 0.02 * np.abs(self.miss) * np.log(t / self.last)
+        level = (np.abs(root - self.root) < pace) | (short & (np.abs(miss - self.miss) < pace))
         at_edge = estimand.reported(psi) == estimand.reported(t * np.inf)
-        return outward & (at_edge | (level & (np.abs(t) > self.far)) | (np.abs(t) > 1e9))
+        return (short & (at_edge | (np.abs(t) > 1e9))) | (outward & level & (np.abs(t) > self.far))
 
 
 def _follow(profile: Profile, statistic: Statistic, now: _Trials) -> Crossings:
@@ -168,14 +173,14 @@ def _follow(profile: Profile, statistic: Statistic, now: _Trials) -> Crossings:
         following = now.following(miss, slope)
         solved = (np.abs(miss) < 2e-5) & (np.abs(following - now.t) < 1e-4 * scale)
         solved = (solved & (constrained.error < 1e-12)) | (closed & ~jump)
-        unbounded = now.unbounded(profile, psi, miss)
+        unbounded = now.unbounded(profile, psi, miss, np.where(good, root, np.nan)) & ~solved
         lost = (now.failures > _MOST_FAILURES) | (trial == _MOST_TRIALS - 1)
         lost = ~(solved | unbounded) & (lost | (jump & ~again & (now.jumps >= 2)))
 
         theta = constrained.theta + constrained.step
         apart = (good & (np.abs(moved) > 1e-7 * scale))[:, None]
         # A parameter that ran off to infinity needs no further push.
-        drift = (theta - now.theta) / moved[:, None] * (constrained.regularity[:, None] > 0.1)
+        drift = (theta - now.theta) / moved[:, None] * (constrained.regularity[:, None] > 0.05)
         now.drift = np.where(apart, drift, now.drift)
         now.theta = np.where(good[:, None], theta, now.theta)
         now.miss, now.root = np.where(good, miss, now.miss), np.where(good, root, now.root)

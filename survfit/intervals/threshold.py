@@ -13,6 +13,7 @@ from scipy import special
 
 from survfit.intervals.dispatch import find_limits
 from survfit.intervals.estimand import Estimand
+from survfit.intervals.inversion import profile
 from survfit.intervals.large_data import too_large
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.profile import Profile
@@ -61,8 +62,12 @@ class _Side:
         self.scale = (self.edge - self.median) / special.stdtrit(df, _RESOLVED)
 
     def _order_statistic(self, share: Array | float) -> Array:
-        place = (self.shares < np.reshape(share, (-1, 1))).sum(axis=1)
-        return self.values[np.arange(len(self.values)), np.minimum(place, self.values.shape[1] - 1)]
+        """Interpolate between neighbouring draws, so that rounding can't make a limit jump."""
+        rows, shares = np.arange(len(self.values)), np.broadcast_to(self.shares, self.values.shape)
+        place = (shares < np.reshape(share, (-1, 1))).sum(axis=1).clip(1, shares.shape[1] - 1)
+        (low, high), (start, end) = (v[rows, [place - 1, place]] for v in (self.values, shares))
+        between = low + (high - low) * np.clip((share - start) / (end - start), 0, 1)
+        return np.where(np.isfinite(between), between, high)
 
     def quantile(self, share: Array) -> Array:
         far = self.median + self.scale * special.stdtrit(self.df, share)
@@ -123,6 +128,10 @@ def fiducial(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
                 pvalues[i, part] = _bent(side.share(sign * some.null), cut, 0.1) + 0 * some.null
     if estimand.null is not None:
         pvalues = _no_less_than_the_ratios(fit, estimand, pvalues)
+    if request.tail < _RESOLVED and estimand.function is None:  # to agree with those p-values
+        ratio = profile(fit, estimand, request)
+        wider = np.array([np.fmin(ends[0], ratio.lower), np.fmax(ends[1], ratio.upper)])
+        ends = np.where(np.isfinite(wider), wider, ends)
     far = _CONTINUED if request.tail * ALLOWANCE_LATER < _RESOLVED else ""
     endless = estimand.function is None and bool(np.isinf(ends).any())
     note = join_notes(draws.note, far, _ENDLESS if endless else "")

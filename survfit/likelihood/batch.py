@@ -101,6 +101,12 @@ def simulate_fits(
     return resample(block, n_resamples, width=width, **options)
 
 
+@np.errstate(all="ignore")
+def simulated_rows(likelihood: Likelihood, theta: Array, plan: Plan) -> int:
+    """Return about how many rows one run of a plan has, which counted rows don't tell."""
+    return max(len(likelihood.sample), plan.width(likelihood.laws(theta)))
+
+
 def report_lost(converged: Array, fate: str, cause: str = "no maximum") -> str:
     """Warn of the simulated samples that had no maximum, and return the warning's text.
 

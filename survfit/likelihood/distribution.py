@@ -73,13 +73,16 @@ class Distribution(ABC):
     def log_cumulative_hazard(self, y: Any, eta: Eta) -> Array:
         return np.log(self.cumulative_hazard(y, eta))
 
-    def quantile_start(self, hazard: Any, eta: Eta) -> Any:
-        """Return a y from which to search for a quantile."""
-        return self.centre(eta)[0]
-
     def quantile(self, hazard: Any, eta: Eta) -> Array:
         """Return the y at which the cumulative hazard is `hazard`; inf if it never gets there."""
-        centre, spread = self.quantile_start(hazard, eta), self.centre(eta)[1]
+        return self._searched(hazard, eta, 1e-8)
+
+    def breaks(self, hazard: Any, eta: Eta) -> Array:
+        """Return quantiles that need only be near enough to divide an integral's range."""
+        return self.quantile(hazard, eta)
+
+    def _searched(self, hazard: Any, eta: Eta, accuracy: float) -> Array:
+        centre, spread = self.centre(eta)
         goal, start, *_ = np.broadcast_arrays(np.log(hazard), centre, *eta)
 
         def excess(y: Array) -> tuple[Array, Array]:
@@ -87,7 +90,7 @@ class Distribution(ABC):
             return reached - goal, np.exp(self.log_hazard(y, eta) - reached)
 
         start = np.where(np.isfinite(goal), start, np.nan)
-        found = find_root(excess, start, 2 * spread, reach=3000, tolerance=1e-8 * spread)
+        found = find_root(excess, start, 2 * spread, reach=3000, tolerance=accuracy * spread)
         ever = np.exp(goal) < self.cumulative_hazard(np.inf, eta)
         return np.where(np.isfinite(goal), np.where(ever, found, np.inf), goal)
 
@@ -115,16 +118,15 @@ class Distribution(ABC):
         The survivor function is integrated between quantiles, and as a power of time beyond them.
         """
         spent = 0.0 if age is None else self.cumulative_hazard(age, eta)
-        ends = self.quantile(
-            spent + _BREAKS.reshape(-1, *[1] * np.broadcast(spent, *eta).ndim), eta
-        )
+        ends = self.breaks(spent + _BREAKS.reshape(-1, *[1] * np.broadcast(spent, *eta).ndim), eta)
+        if age is not None:
+            ends[0] = np.where(spent > 0, age, ends[0])
         total = self.to_time(ends[0]) + self._integrals(eta, spent, ends)[0]
         if self.log_time:
             power = np.exp(self.log_hazard(ends[-1], eta)) - 1
             # A tail like 1 / t reaches its power of 1 only in the limit.
-            total = total + np.where(power > 1e-6, 1 / power, np.inf) * np.exp(
-                ends[-1] - _BREAKS[-1]
-            )
+            beyond = np.exp(ends[-1] + spent - self.cumulative_hazard(ends[-1], eta))
+            total = total + np.where(power > 1e-6, beyond / power, np.inf)
         return self.to_y(np.where(np.isposinf(ends[-1]), np.inf, total))
 
     def restricted(self, eta: Eta, age: Any, until: Any) -> tuple[Array, Array]:
@@ -134,7 +136,8 @@ class Distribution(ABC):
         """
         spent = self.cumulative_hazard(age, eta)
         share = np.minimum((self.cumulative_hazard(until, eta) - spent) / _BREAKS[-1], 1.0)
-        ends = np.fmin(self.quantile(spent + np.multiply.outer(_BREAKS, share), eta), until)
+        ends = np.fmin(self.breaks(spent + np.multiply.outer(_BREAKS, share), eta), until)
+        ends[0] = np.where(spent > 0, np.minimum(age, until), ends[0])
         ends[-1] = np.where(share < 1, until, ends[-1])
         ends = np.where(share > 0, ends, until)
         lived, lost = self._integrals(eta, spent, ends)

@@ -106,6 +106,9 @@ class NumericalModel(Model):
             value[steep] = self._far_tail(y, eta, steep)[0]
         return value
 
+    def breaks(self, hazard: Any, eta: Eta) -> Array:
+        return self._searched(hazard, eta, 0.05)
+
     def units(self, eta: Eta) -> list[Any]:
         return list(self.scales.get("units", np.ones(len(eta))))
 
@@ -414,15 +417,6 @@ class ScipyModel(NumericalModel):
         # Where no shape is valid, some laws return an array of another shape.
         value = np.broadcast_to(value, np.broadcast(y, *eta).shape)
         return np.asarray(value + r if name == "log_density" else value)
-
-    def quantile_start(self, hazard: Any, eta: Eta) -> Any:
-        """Use scipy's quantile if the law has its own, and not the generic search."""
-        centre = super().quantile_start(hazard, eta)
-        if type(self.family)._ppf is stats.rv_continuous._ppf:
-            return centre
-        share = np.clip(-np.expm1(-hazard), 1e-14, 1 - 1e-14)
-        y = np.log(self.family.ppf(share, *self._shapes(eta))) + eta[0]
-        return np.where(np.isfinite(y), y, centre)
 
     def frozen(self, eta: Eta) -> Any:
         return self.family(*self._shapes(eta), scale=np.exp(eta[0]))

@@ -43,10 +43,13 @@ class ConstrainedAscent(Ascent):
     psi: Array
     #: The direction in theta along which to return.
     way: Array
+    #: Curvature that is added in every direction, in natural units. Where the objective is flat, it
+    #: keeps rounding error from sending a parameter towards infinity.
+    ridge: float = 0.0
 
     def samples(self, index: Array) -> Self:
         objective, constraint = self.objective.samples(index), self.constraint.take(index)
-        return type(self)(objective, constraint, self.psi[index], self.way[index])
+        return type(self)(objective, constraint, self.psi[index], self.way[index], self.ridge)
 
     def onto_surface(self, theta: Array) -> Array:
         """Slide along `way` until psi has its value. NaN marks a point that can't get there."""
@@ -75,11 +78,14 @@ class ConstrainedAscent(Ascent):
         return matrix - cross - cross.transpose(0, 2, 1), curvature
 
     def step(self, theta: Array, sums: Sums) -> tuple[Array, Array]:
-        return self.step_along(self.tangent(theta, sums))
+        return self.step_along(theta, self.tangent(theta, sums))
 
-    def step_along(self, tangent: Tangent) -> tuple[Array, Array]:
+    def step_along(self, theta: Array, tangent: Tangent) -> tuple[Array, Array]:
         """Return `step`, given the tangent."""
         information = self.information(tangent.gradient, tangent.hessian)
+        if self.ridge:
+            per_unit = self.objective.in_units(theta, np.ones(theta.shape)).T
+            np.einsum("bii->bi", information)[...] += self.ridge * per_unit**2
         step, definite = ascent_step(
             self.restrict(information, tangent.normal)[0], tangent.gradient
         )

@@ -82,12 +82,12 @@ def test_the_default_is_repeatable_and_large_groups_take_chi_squared():
     assert test.test(*rng.weibull(2, (2, 200))).method == "asymptotic"
 
 
-def test_tying_failures_in_the_permutations_keeps_the_pvalue():
+def test_the_default_permutes_every_failure():
     rng = np.random.default_rng(1)
     life = rng.weibull(2, 900)
     samples = [0.2, 0.4, 0.5, 0.9], sf.Surv(life, rng.random(900) < 0.7)
     quick, full = (sf.LogRankTest(**o).test(*samples) for o in ({}, {"n_resamples": 5_000}))
-    assert ("tie neighbouring" in quick.notes[0], full.notes) == (True, ())
+    assert quick.notes == full.notes == ()
     assert abs(quick.pvalue - full.pvalue) < 4 * np.hypot(quick.pvalue_se, full.pvalue_se)
 
 

@@ -6,10 +6,7 @@ from scipy import integrate, special, stats
 from sklearn.base import clone
 
 import survfit as sf
-from survfit.censoring import FailurePlan, FamilyLaws
-from survfit.families import FAMILIES
 from survfit.hypotheses.goodness.limit import limit_pvalue, quadratic_form_tail
-from survfit.hypotheses.reduction import pool_survivors, thin_scheme
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*simulated samples had")
 
@@ -61,7 +58,7 @@ def many_lives(family):
 
 @pytest.mark.parametrize("statistic", ["ad", "ks"])
 def test_the_limit_law_under_random_censoring(statistic):
-    sample = censored(np.random.default_rng(1), 400, 2)
+    sample = censored(np.random.default_rng(1), 1_000, 2)
     assert "large-sample" in str(agrees(sf.EDFTest("weibull", statistic), [sample], "asymptotic"))
 
 
@@ -71,10 +68,10 @@ def test_a_wrong_family_is_rejected_at_a_large_size():
 
 def test_few_failures_among_many_units():
     sample = censored(np.random.default_rng(2), 1_000, 0.3)
-    assert "pooled" in str(agrees(sf.EDFTest(), [sample], "bootstrap"))
+    assert agrees(sf.EDFTest(), [sample], "bootstrap").n_resamples >= 999
 
 
-def test_time_censoring_is_simulated_while_that_is_quick():
+def test_time_censoring_is_simulated_unless_the_failures_are_many():
     life = np.random.default_rng(0).weibull(2, 4_000)
     small, large = (sf.Surv(np.minimum(t, 0.39), t < 0.39, limit=0.39) for t in (life[:900], life))
     assert agrees(sf.EDFTest(), [small], "bootstrap", 200).n_resamples >= 999
@@ -92,32 +89,19 @@ def test_simulated_generalized_gammas_get_the_statistics_of_a_full_search():
         np.testing.assert_allclose(statistic.values(batch), 2 * (wide - narrow), atol=1e-5)
 
 
-def test_pooling_keeps_the_units_and_the_expected_failures():
-    sample = censored(np.random.default_rng(3), 3_000, 0.3).sample().log()
-    pooled = pool_survivors(sample, FamilyLaws(FAMILIES["weibull"], 0.0, [np.log(0.5)]), 12)
-    assert np.count_nonzero(pooled.survived) < 24
-    assert pooled.tally() == sample.tally()
-    found, wanted = (each.survived @ np.exp(2 * each.time) for each in (pooled, sample))
-    assert found == pytest.approx(wanted)
-
-
-def test_a_thinned_scheme_keeps_its_proportions():
-    sample = sf.Progressive(np.arange(1.0, 301), [600] + [0] * 298 + [300]).sample()
-    assert thin_scheme(FailurePlan(sample), 30).survived.tolist() == [60] + [0] * 28 + [30]
-
-
-@pytest.mark.parametrize(("sizes", "method"), [((150,) * 3, "bartlett"), ((8, 600), "bootstrap")])
-def test_homogeneity_shortcuts(sizes, method):
+@pytest.mark.parametrize("sizes", [(150,) * 3, (8, 600)])
+def test_large_groups_are_simulated_whole(sizes):
     rng = np.random.default_rng(4)
-    result = agrees(sf.HomogeneityTest("weibull"), [censored(rng, n, 2) for n in sizes], method)
-    assert "thinned" in str(result)
+    samples = [censored(rng, n, 2) for n in sizes]
+    quick = sf.HomogeneityTest("weibull", random_state=1).test(*samples)
+    full = sf.HomogeneityTest("weibull", n_resamples=quick.n_resamples, random_state=1)
+    assert (quick.pvalue, quick.n_resamples >= 999) == (full.test(*samples).pvalue, True)
 
 
-def test_the_bartlett_factor_of_normal_variances():
+def test_normal_variances_against_bartlett():
     samples = np.random.default_rng(5).normal(size=(6, 60))
     result = sf.HomogeneityTest("normal", "sigma").test(*samples)
-    assert result.method == "bartlett"
-    assert result.pvalue == pytest.approx(stats.bartlett(*samples).pvalue, abs=0.02)
+    assert abs(result.pvalue - stats.bartlett(*samples).pvalue) < 3 * result.pvalue_se
 
 
 def test_spacings_and_precedence_take_the_normal_law():

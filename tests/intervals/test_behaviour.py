@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import survfit as sf
-from survfit.intervals import choice
 from tests.intervals.examples import FLUID, ends, example
 
 ALL = ["wald", "asymptotic", "profile", "score", "adjusted", "empirical", "pivotal", "bootstrap"]
@@ -156,7 +155,7 @@ def test_auto_says_when_it_falls_back():
     two_cells = sf.Surv([0, 1, 2], [1, 2, None], type="interval2", count=[3, 9, 5])
     cases = [
         (example("motorette", penalty=1.0), "wald", "unpenalised"),
-        (sf.WeibullAFT(cov_type="robust").fit(None, np.arange(1.0, 500)), "wald", "robust"),
+        (example("motorette", cov_type="robust", penalty=1.0), "wald", "robust"),
         (sf.WeibullAFT().fit(None, sf.Surv([1.0, 2.0], [1, 0])), "profile", "too few distinct"),
     ]
     for model, method, words in cases:
@@ -165,14 +164,6 @@ def test_auto_says_when_it_falls_back():
         assert words in found.attrs["note"]
         assert words in " ".join(model.summary().notes)
     assert sf.WeibullAFT().fit(None, two_cells).confint().attrs["method"] == "empirical"
-
-
-def test_wald_agrees_where_auto_turns_to_it():
-    times = np.random.default_rng(0).weibull(2, choice.MANY_FAILURES)
-    model = sf.WeibullAFT().fit(None, times)
-    default, adjusted = model.confint(), model.confint(method="adjusted")
-    assert default.attrs["method"] == "wald"
-    assert np.abs((ends(default) - ends(adjusted)) / model.bse_.to_numpy()[:, None]).max() < 0.06
 
 
 @pytest.mark.parametrize(
@@ -207,6 +198,4 @@ def test_the_bootstrap_reports_samples_without_a_maximum():
 def test_a_rare_level_in_a_large_fit_does_not_get_wald_limits():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"t": rng.weibull(2, 3000), "rare": np.arange(3000) < 3})
-    data["common"] = np.arange(3000) % 2
-    assert sf.WeibullAFT("t ~ common").fit(data).confint().attrs["method"] == "wald"
     assert sf.WeibullAFT("t ~ rare").fit(data).confint().attrs["method"] == "adjusted"

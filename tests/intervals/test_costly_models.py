@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import survfit as sf
 from survfit.formula.table import Table
@@ -21,11 +20,6 @@ def units(rows, stop, weak=0.0, seed=0):
     x, early = rng.normal(size=rows), rng.random(rows) < weak
     life = np.exp(0.2 * x) * rng.weibull(3, rows) * np.where(early, 0.1, 1)
     return pd.DataFrame({"t": np.minimum(life, stop), "e": life < stop, "x": x})
-
-
-def assert_same_limits(found, wanted, errors):
-    found, wanted = (each[["lower", "upper"]].to_numpy() for each in (found, wanted))
-    assert (np.abs(found - wanted) < errors * np.diff(wanted) / 3.92).all()
 
 
 @pytest.mark.parametrize("on_a_line", [True, False])
@@ -53,34 +47,8 @@ def test_values_that_the_features_do_not_foretell_are_each_computed_once():
     assert sorted(asked) == list(range(200))
 
 
-def test_limits_from_a_sample_of_the_rows_are_those_of_them_all():
-    model = sf.GammaAFT(FORMULA).fit(units(8000, 0.25))
-    default = model.confint()
-    assert "sample of the rows" in default.attrs["note"]
-    named = model.confint(method=default.attrs["method"])
-    assert "sample of the rows" not in named.attrs["note"]
-    assert_same_limits(default, named, 0.01)
-
-
-def test_a_far_p_value_from_a_sample_of_the_rows_is_tiny_and_not_too_small():
-    model = sf.GammaAFT(FORMULA).fit(units(8000, 0.45))
-    default, named = (model.summary(method=m).to_frame()["pvalue"] for m in ("auto", "empirical"))
-    assert named["x"] <= default["x"] < 1e-6
-    assert "upper bounds" in str(model.summary())
-
-
-def test_a_rare_component_keeps_its_limits_in_a_sample_of_the_rows():
-    model = sf.Mixture("Surv(t, e) ~ 1").fit(units(5000, 1.3, weak=0.01))
-    default = model.confint()
-    assert "sample of the rows" in default.attrs["note"]
-    factor = model._fitted.model.widening(model._fitted)
-    level = 1 - 2 * stats.norm.sf(factor * stats.norm.isf(0.025))
-    assert_same_limits(default, model.confint(level=level, method="profile"), 0.01)
-
-
 def test_a_few_centred_refits_predict_as_many_plain_ones_do():
     model, new = sf.GammaAFT(FORMULA).fit(units(500, 0.55)), pd.DataFrame({"x": [0.0, 2.0]})
-    assert model.n_events_ < 150  # too few for the normal law
     few, many = model.predict_interval(new), model.predict_interval(new, n_resamples=400)
     chances = [1 - model.predict_survival(new, each["lower"])["estimate"] for each in (few, many)]
     assert_allclose(*chances, rtol=0.05)

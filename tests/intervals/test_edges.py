@@ -48,10 +48,12 @@ def test_a_tiny_share_beyond_an_age_has_the_limits_of_the_hazard():
     assert_allclose(life - 4, 1e-10 / hazard[:, ::-1], rtol=1e-4)
 
 
-def test_an_infinite_mean_is_no_less_than_the_age():
+def test_an_infinite_mean_is_no_less_than_any_restricted_one():
+    model = sf.LogLogisticAFT().fit(None, FLUID**3)
     with pytest.warns(sf.SurvfitWarning, match="mean is infinite"):
-        found = sf.LogLogisticAFT().fit(None, FLUID**3).predict_mean(age=7, level=0.9)
-    assert_allclose(ends(found), [[7, np.inf]])
+        found = ends(model.predict_mean(age=7, level=0.9))[0]
+    assert 7 < ends(model.predict_mean(until=1e9, age=7, level=0.9))[0, 0] < found[0]
+    assert found[1] == np.inf
 
 
 def test_a_limit_that_cannot_be_computed_is_open_and_says_so():

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import survfit as sf
-from survfit.intervals.batches import strata
 from tests.models.test_batches import FORMULA, USE, L, W, batches
 
 DATA = batches([40] * 6, sd=0.4, failing=0.4, seed=5)
@@ -121,16 +120,6 @@ def test_it_is_near_the_f_test_with_a_weak_batch_effect_too(seed):
     model = L("t ~ x + (1 | lot)").fit({"t": np.exp(y), "x": x[lot], "lot": lot})
     exact = stats.linregress(x, y.reshape(6, 6).mean(axis=1)).pvalue
     assert model.anova()["pvalue"].iloc[1] == pytest.approx(exact, rel=0.15, abs=0.002)
-
-
-@pytest.mark.parametrize("sizes", [[200] * 10, [8] * 250])
-def test_a_few_survivors_stand_for_all(sizes, monkeypatch):
-    model = W(FORMULA).fit(batches(sizes, sd=0.3, failing=0.025))
-    quick = model.confint().to_numpy()
-    monkeypatch.setattr(strata, "stand_in", lambda fit, whole, shifts: whole)
-    exact = model.confint().to_numpy()
-    assert (quick != exact).any()
-    assert (np.abs(quick - exact).max(axis=1) < 0.01 * (exact[:, 2] - exact[:, 1])).all()
 
 
 def test_the_default_is_taken_by_name_and_interpolated_for_many_rows():

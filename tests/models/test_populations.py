@@ -271,18 +271,17 @@ def test_a_batch_of_null_samples_gets_the_single_fits(estimator):
         assert single.loglik_ == pytest.approx(found.value[i] - one.failed @ one.time, abs=1e-6)
 
 
-def test_many_rows_are_searched_and_profiled_through_a_sample():
+def test_many_rows_start_from_a_sample_and_end_with_them_all():
     data = lives(8, 6000, share=0.012)
     model = sf.Mixture(RIGHT).fit(data)
     p = model.params_.to_numpy()
     law = Mixed((p[4], LAWS["weibull"](*p[:2])), (1 - p[4], LAWS["weibull"](*p[2:4])))
     assert model.loglik_ == pytest.approx(direct(data, law), abs=1e-6)
     quick = model.confint()
-    assert "sample of the rows" in quick.attrs["note"]
     with np.errstate(all="ignore"):
         z = stats.norm.ppf(0.975) * model._fitted.model.widening(model._fitted)
     whole = model.confint(level=1 - 2 * stats.norm.sf(z), method="profile")
-    assert ((quick - whole).abs().max(axis=1) < 0.03 * model.bse_).all()
+    assert ((quick - whole).abs().max(axis=1) < 1e-6 * model.bse_).all()
 
 
 def test_fixed_values_and_a_scipy_family():

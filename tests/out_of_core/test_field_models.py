@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import survfit as sf
+from survfit.exceptions import held_warnings
 
 FORMULA = "Surv(t, e) ~ x"
 
@@ -46,7 +47,8 @@ def test_the_fit_is_that_in_memory_however_the_rows_are_sorted(estimator, share,
         lambda each: each.predict_quantile({"x": [1]}, 0.1, level=0.9, method="wald"),
     ):
         assert_allclose(call(model), call(expected), rtol=1e-4, atol=1e-7)
-    assert model.confint().attrs["method"] == "wald"
+    with held_warnings():  # of the parameters that rest on few failures
+        assert model.confint().attrs["method"] == "wald"
 
 
 def test_each_mode_of_a_dask_fit_predicts():

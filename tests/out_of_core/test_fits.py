@@ -127,7 +127,8 @@ def test_predictions_score_tests_and_pickles():
     model = pickle.loads(stored)
     assert_same(model, expected)
     assert list(model.feature_names_in_) == list(DATA.columns)
-    found = model.predict_survival(DATA[:5], t=[3, 9], level=0.9)
+    with pytest.warns(sf.SurvfitWarning, match="rest on few failures"):
+        found = model.predict_survival(DATA[:5], t=[3, 9], level=0.9)
     wanted = expected.predict_survival(DATA[:5], t=[3, 9], level=0.9, method="wald")
     pd.testing.assert_frame_equal(found, wanted)
     assert "Dask" in found.attrs["note"]
@@ -142,7 +143,8 @@ def test_predictions_score_tests_and_pickles():
 
 def test_forecast_for_units_that_are_described():
     units = {"X": DATA[:20], "age": 2.0, "count": 50, "random_state": 0, "n_resamples": 500}
-    found = sf.WeibullAFT(FORMULA).fit(in_parts(DATA)).forecast(3, **units)
+    with pytest.warns(sf.SurvfitWarning, match="rest on few failures"):
+        found = sf.WeibullAFT(FORMULA).fit(in_parts(DATA)).forecast(3, **units)
     expected = sf.WeibullAFT(FORMULA).fit(DATA).forecast(3, method="asymptotic", **units)
     pd.testing.assert_frame_equal(found, expected, rtol=0.01)
 
