@@ -34,6 +34,8 @@ class Estimand:
     base: Array | None = None
     #: Whether psi rises one for one with the distribution's `shift`.
     additive: bool = False
+    #: Whether psi is a mean, which unlike a quantile is far from linear in a location and a scale.
+    curved: bool = False
     #: Where a test is wanted, psi under its null hypothesis; NaN for an estimand that has none.
     null: Array | None = None
     #: Marks the estimands whose psi is the log of a spread.

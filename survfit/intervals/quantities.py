@@ -179,8 +179,9 @@ def mean(rows: Distributions, age: Array | None) -> Estimand:
     """The mean life, of all units or of those that reach `age`."""
     own = rows.distribution
     if age is None:
-        return _life(rows, own.mean)
-    return _beyond_age(rows, lambda eta, age, _: own.mean(eta, age), age, np.ones(len(age)))
+        return replace(_life(rows, own.mean), curved=True)
+    estimand = _beyond_age(rows, lambda eta, age, _: own.mean(eta, age), age, np.ones(len(age)))
+    return replace(estimand, curved=True)
 
 
 def restricted_mean(rows: Distributions, until: Array, age: Array | None) -> Estimand:
@@ -201,4 +202,6 @@ def restricted_mean(rows: Distributions, until: Array, age: Array | None) -> Est
         between = np.minimum(start + (end - start) * special.expit(psi), end)
         return np.where(np.isfinite(start), between, end - np.exp(-psi))
 
-    return Integral(**vars(_of(rows, report, log_odds, rows.offset, until, ages)))
+    return Integral(
+        **vars(_of(rows, report, log_odds, rows.offset, until, ages)) | {"curved": True}
+    )

@@ -7,6 +7,7 @@ from an R* formula.
 References
 ----------
 DiCiccio and Martin (1991), Biometrika 78, 891-902.
+Fraser, Reid, Marras and Yi (2010), Journal of the Royal Statistical Society B 72, 631-654.
 Chung, Rabe-Hesketh, Dorie, Gelman and Liu (2013), Psychometrika 78, 685-709.
 """
 
@@ -24,7 +25,7 @@ from survfit.intervals.choice import choose_method
 from survfit.intervals.dispatch import find_limits
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.interpolation import TOLERANCE, expansion, interpolated
-from survfit.intervals.inversion import invert, signed_root
+from survfit.intervals.inversion import faded, invert, signed_root
 from survfit.intervals.large_data import too_large
 from survfit.intervals.methods.empirical import empirical_root
 from survfit.intervals.methods.simulated import bootstrap
@@ -143,12 +144,39 @@ class _Methods:
         volume += 2 * self.strata.inner * self.strata.log_spread(theta)
         return self.strata.log_exposure(theta) - volume / 2
 
+    def _log_curvature(self, constrained: ConstrainedFit) -> Array | float:
+        """Return what turns the posterior's tail area into a confidence one, for a curved estimand.
+
+        They agree where the estimand is linear in the coefficients, sigma and tau, which is
+        sqrt(sd^2 + v). A new unit's quantile is not, and then they err in opposite directions, by
+        the ratio of the nuisance information without and with the surface's curvature (Fraser,
+        Reid, Marras and Yi, 2010). What remains without it is that of the change of coordinates.
+        """
+        tangent, theta = constrained.tangent, constrained.theta
+        if tangent.constraint_hessian is None or not self.free_sd:
+            return 0.0
+        slope, normal = self.strata.spread_slope, tangent.normal
+        square, v = self.strata.variances(theta)
+        way = np.eye(len(slope))[-1] - theta[:, -1:] * slope
+        of_tau = normal[:, -1] / theta[:, -1] * v / (square + v)
+        straight = of_tau[:, None, None] * way[:, None] * way[..., None]
+        if slope.any():
+            straight += (normal @ slope / (slope @ slope))[:, None, None] * np.outer(slope, slope)
+        change = tangent.slope[:, None, None] * (tangent.constraint_hessian - straight)
+        # A matrix's determinant on the surface is that of the matrix bordered by the normal.
+        bordered = np.zeros((2, len(theta), len(slope) + 1, len(slope) + 1))
+        bordered[:, :, :-1, :-1] = tangent.hessian + change, tangent.hessian
+        bordered[:, :, -1, :-1] = bordered[:, :, :-1, -1] = normal
+        signs, logs = np.linalg.slogdet(bordered)
+        return np.where(signs[0] == signs[1], logs[0] - logs[1], np.nan)
+
     def _integrated_root(self, profile: Profile, constrained: ConstrainedFit) -> Array:
         root = constrained.root
         log_u = np.log(np.abs(constrained.tangent.slope / root)) - constrained.log_volume
+        log_u += self._log_curvature(constrained)
         shift = (log_u + self._log_rest(profile.theta) - self._log_rest(constrained.theta)) / root
         widening = 1 + _MARGIN * self.strata.mismatch
-        return np.where(np.isfinite(shift), root + shift, root) / widening
+        return faded(root + shift, root, constrained) / widening
 
     def _profile(self, estimand: Estimand) -> Profile:
         if self.method == "empirical":

@@ -4,7 +4,8 @@ It approximates the exact conditional interval of a location-scale model, by the
 P = Phi(R) + phi(R) (1/R - 1/q), whose other form is Barndorff-Nielsen's R* = R + log(q / R) / R.
 The q of DiCiccio, Field and Fraser depends on the coordinates, which must be linear in the
 coefficients and the log spread, as the solver's are. Outside location-scale models no coordinates
-are right, and the q of Fraser, Reid and Wu takes its place. That one is the same within them.
+are right, and the q of Fraser, Reid and Wu takes its place. Within them it is the same, except
+for a curved estimand such as the mean, where only it is right.
 
 References
 ----------
@@ -56,10 +57,10 @@ def _tangent_log_q(profile: Profile, constrained: ConstrainedFit) -> Array:
     return constrained.log_departure(top_slope, slope, top - here)
 
 
-def needs_tangent(likelihood: Likelihood) -> bool:
+def needs_tangent(likelihood: Likelihood, curved: bool = False) -> bool:
     """Whether a failure-censored sample calls for, and allows, the q of Fraser, Reid and Wu."""
     plain = likelihood.sample.between is None and not likelihood.sample.truncated
-    return plain and not (likelihood.model.group_coordinates and likelihood.one_shape)
+    return plain and (curved or not (likelihood.model.group_coordinates and likelihood.one_shape))
 
 
 def adjusted_root(
@@ -91,6 +92,6 @@ def adjusted_root(
 def adjusted(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
     """Return the limits at which the adjusted root reaches the normal points."""
     at_failures = fit.plan.stops_at_failures or request.method == "auto"
-    tangent = at_failures and needs_tangent(fit.likelihood)
+    tangent = at_failures and needs_tangent(fit.likelihood, estimand.curved)
     statistic = partial(adjusted_root, tangent=tangent)
     return invert(Profile.of(fit, estimand), statistic, request, "adjusted")
