@@ -17,13 +17,13 @@ from tests.identities.cases import CASES
 from tests.identities.checks import examine
 
 
-def _examined(name: str, seed: int) -> tuple[list[str], list[str]] | None:
+def _examined(name: str, seed: int) -> tuple[list[str], list[str], bool] | None:
     try:
         return examine(CASES[name], seed)
     except sf.NoMaximumError:
         return None
     except Exception as error:  # a crash fails the sample, and the run goes on
-        return [repr(error)], []
+        return [repr(error)], [], False
 
 
 def main() -> None:
@@ -38,13 +38,14 @@ def main() -> None:
             start = time.perf_counter()
             results = pool(delayed(_examined)(name, seed) for seed in seeds)
             fitted = {seed: each for seed, each in zip(seeds, results, strict=True) if each}
-            for seed, (silent, excused) in fitted.items():
+            for seed, (silent, excused, _) in fitted.items():
                 if silent or excused:
                     print(f"{name}, seed {seed}: silent {silent}, warned {excused}")
             counts = {
                 "No maximum": len(seeds) - len(fitted),
-                "Broken, with a warning": sum(bool(b and not a) for a, b in fitted.values()),
-                "Broken in silence": sum(bool(a) for a, _ in fitted.values()),
+                "Some call warned": sum(noisy for *_, noisy in fitted.values()),
+                "Broken, with a warning": sum(bool(b and not a) for a, b, _ in fitted.values()),
+                "Broken in silence": sum(bool(a) for a, *_ in fitted.values()),
             }
             lines.append({"Model": name} | counts)
             print(lines[-1], f"{time.perf_counter() - start:.0f} s", flush=True)

@@ -9,13 +9,17 @@ import numpy as np
 from scipy import special
 
 from survfit.intervals.estimand import Estimand
-from survfit.intervals.options import IntervalOptions, Limits
+from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.profile import ConstrainedFit, Profile
 from survfit.intervals.search import Crossings, Statistic, evaluate, find_crossings
 from survfit.likelihood.fit import Fit
 from survfit.utils.types import Array
 
 _LOST = "Some limits are left open or wide: the likelihood could not be followed out to them."
+_AMBIGUOUS = (
+    "At some limits the likelihood is nearly level, or quite different parameters fit about as "
+    "well. These limits are the widest that were found, and are rough."
+)
 _IRREGULAR = (
     "At some limits another parameter is hardly determined, or runs to infinity. No small-sample "
     "correction holds there, so those limits are widened in its place."
@@ -82,7 +86,9 @@ def invert(
     for whole, some in zip(found, searched, strict=True):
         whole[wanted] = some
     lower, upper = found.psi
-    note = _LOST if found.lost.any() else ""
+    note = join_notes(
+        _LOST if found.lost.any() else "", _AMBIGUOUS if found.ambiguous.any() else ""
+    )
     corrected = method in ("adjusted", "empirical", "averaged")
     remark = _IRREGULAR if corrected and found.irregular.any() else ""
     if null is None or np.isnan(null).all():

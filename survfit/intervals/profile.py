@@ -25,8 +25,8 @@ _AWAY, _MOST_UNITS = 2.5, 3.0
 _CELLS = 2**19
 # Fits whose log-likelihoods differ by less than this are taken to be the same.
 _DISTINCT = 1e-3
-#: Scores some constrained fits, given their profiles and which estimand each is for.
-Merit = Callable[["Profile", "ConstrainedFit", Array], Array]
+#: Scores some constrained fits, given their profiles, each one's estimand, and which are rivals.
+Merit = Callable[["Profile", "ConstrainedFit", Array, Array], Array]
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,8 @@ class Profile:
     cov: Array
     #: Other local maxima of the one sample's likelihood, a row each.
     peaks: tuple[Array, ...] = ()
+    #: Whether constrained fits from other starts may be better than those along the path.
+    branching: bool = True
 
     @classmethod
     def about(
@@ -247,7 +249,7 @@ class Profile:
             gain = np.nan_to_num(found.value - trials.value + root[each] ** 2 / 2, neginf=0.0)
             rival = (gain > -1) & (gain < -_DISTINCT) & np.isfinite(found.root)
             if merit is not None and rival.any():
-                gain[rival] = np.nan_to_num(merit(trials, found, each))[rival]
+                gain[rival] = np.nan_to_num(merit(trials, found, each, rival))[rival]
             if (gain > _DISTINCT).any():
                 gain[trials.likelihood.model.spurious(trials.likelihood, found.theta)] = 0.0
                 chosen = gain.reshape(len(starts), -1).argmax(axis=0) * len(some) + some - first
@@ -296,7 +298,7 @@ class Profile:
         worse = np.abs(found.root) > np.abs(constrained.root[lost])
         worse |= np.isnan(found.root) & np.isfinite(constrained.root[lost])
         start[lost[~worse]] = found.theta[~worse]
-        if not self.one_peak:
+        if self.branching and not self.one_peak:
             least = np.fmin(np.abs(found.root), np.abs(constrained.root[lost]))
             better = some.better(psi[lost], np.nan_to_num(least, nan=1e9))
             start[lost] = np.where(np.isnan(better), start[lost], better)

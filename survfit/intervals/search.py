@@ -32,6 +32,10 @@ _SMALL_RISE = 0.7
 _QUADRATIC = 0.1
 # No limit is called infinite within so many standard errors of the estimate.
 _FAR = 8
+# R is all but level if it rises by less than this in an e-fold of the distance from the estimate.
+_LEVEL = 0.1
+# The statistic is checked past a crossing, where R is greater by these.
+_AHEAD = np.array([0.15, 0.45])
 
 
 def evaluate(statistic: Statistic, profile: Profile, constrained: ConstrainedFit) -> Array:
@@ -50,10 +54,19 @@ class Crossings(NamedTuple):
     psi: Array
     #: R at the last trial.
     root: Array
-    #: Whether the search could not verify the limit, and whether a parameter ran off there.
+    #: Whether the search had to give up, and whether a parameter ran off at the limit.
     lost: Array
     irregular: Array
-    #: Whether the profile was as good as quadratic all the way.
+    #: Whether the crossing is one of several, or lies where R is all but level.
+    ambiguous: Array
+
+
+class _Ends(NamedTuple):
+    """What is needed to check some crossings."""
+
+    theta: Array
+    #: The slope of R in t, and whether the profile was as good as quadratic all the way.
+    slope: Array
     quadratic: Array
 
 
@@ -128,10 +141,11 @@ class _Trials:
         return (short & (at_edge | (np.abs(t) > 1e9))) | (outward & level & (np.abs(t) > self.far))
 
 
-def _follow(profile: Profile, statistic: Statistic, now: _Trials) -> Crossings:
+def _follow(profile: Profile, statistic: Statistic, now: _Trials) -> tuple[Crossings, _Ends]:
     """Follow each path to a crossing. A fit is only as exact as the search has become."""
     count, one_peak = len(now.goal), profile.one_peak
     result = Crossings(np.empty(count), np.empty(count), *np.empty((3, count), dtype=bool))
+    ends = _Ends(np.empty(now.theta.shape), np.empty(count), np.empty(count, dtype=bool))
     for trial in range(_MOST_TRIALS):
         psi, moved, scale = profile.psi + now.t * profile.se, now.t - now.last, 1 + np.abs(now.t)
         slack = np.fmax(1e-5 * np.minimum(now.miss**4, 1), 1e-13) if trial < 8 else 1e-14
@@ -156,8 +170,8 @@ def _follow(profile: Profile, statistic: Statistic, now: _Trials) -> Crossings:
 
         # R's own slope is known, and the statistic is nearly a straight line in R.
         ratio = (miss - now.miss) / (root - now.root)
-        slope = -constrained.slope * profile.se / root
-        slope *= np.where((ratio > 0.5) & (ratio < 2) & (trial > 0), ratio, 1.0)
+        root_slope = -constrained.slope * profile.se / root
+        slope = root_slope * np.where((ratio > 0.5) & (ratio < 2) & (trial > 0), ratio, 1.0)
         slope = np.where(np.abs(root) > _GAP, slope, 1.0)
         if trial >= 8:  # a long search takes secants, and halves its bracket every third trial
             slope = np.where(now.stride < 1e3 * np.abs(moved), slope, (miss - now.miss) / moved)
@@ -192,62 +206,91 @@ def _follow(profile: Profile, statistic: Statistic, now: _Trials) -> Crossings:
             safe = np.where(now.goal > 0, now.high, now.low)
             t = np.where(solved, following, np.where(lost, safe, now.last * np.inf))
             quadratic = (now.retreats == 0) & (np.abs(now.root - t) < _QUADRATIC * np.abs(t))
-            marks = lost, solved & (constrained.regularity < 0.5), quadratic
-            for whole, part in zip(
-                result, (profile.psi + t * profile.se, now.root, *marks), strict=True
-            ):
+            level = solved & (np.abs(root_slope * t) < _LEVEL) & (np.abs(t) > 2)
+            marks = lost, solved & (constrained.regularity < 0.5), level
+            parts = profile.psi + t * profile.se, now.root, *marks, now.theta, root_slope, quadratic
+            for whole, part in zip((*result, *ends), parts, strict=True):
                 whole[now.place[done]] = part[done]
             if done.all():
                 break
             going = np.flatnonzero(~done)
             now, profile = now.keep(going), profile.take(going)
-    return result
+    return result, ends
 
 
-def _rivals(
-    profile: Profile, statistic: Statistic, goal: Array, found: Crossings, side: Array
-) -> tuple[Array, Array]:
-    """Return a psi at or past each limit, and a theta there that is inside it; NaN if none is.
+def _further_inside(
+    profile: Profile, statistic: Statistic, goal: Array, found: Crossings, ends: _Ends
+) -> tuple[Array, Array, Array]:
+    """Look for a point at or past each limit that is inside it after all.
 
-    A correction differs between branches, so the second best fit may be inside when the best isn't.
+    Return its psi and theta, which is NaN if there is none, and mark the limits at which a
+    corrected statistic has two branches to choose from.
     """
+    side, count = np.sign(found.psi - profile.psi), len(goal)
+    forked = np.zeros(count, dtype=bool)
 
     def inside(trials: Profile, constrained: ConstrainedFit, each: Array) -> Array:
         return side[each] * (goal[each] - statistic(trials, constrained)) - 0.01
 
-    psi, theta = found.psi.copy(), profile.better(found.psi, found.root, inside)
+    def second_best(
+        trials: Profile, constrained: ConstrainedFit, each: Array, rival: Array
+    ) -> Array:
+        """A correction differs between branches, so a poorer fit may be inside when this isn't."""
+        forked[each[rival]] = np.abs(found.root - goal)[each[rival]] > 1e-3
+        return inside(trials, constrained, each)
+
+    psi, theta = found.psi.copy(), profile.better(found.psi, found.root, second_best)
+
+    # Where the path bends sharply a correction can swell, and cross the goal too soon.
+    reach = np.minimum(
+        _AHEAD[:, None] / np.abs(ends.slope), np.abs(found.psi - profile.psi) / profile.se
+    )
+    ahead, each = (
+        (found.psi + side * reach * profile.se).ravel(),
+        np.tile(np.arange(count), len(reach)),
+    )
+    trials = profile.take(each)
+    fits = trials.constrain(ahead, ends.theta[each], 1e-5, 15)
+    for place in np.split(np.arange(len(each)), len(reach)):
+        back = (inside(trials, fits, each) > 0)[place]
+        psi[back], theta[back] = ahead[place][back], fits.theta[place][back]
+
     for peak in profile.peaks:  # one that lies within the limits, but is cut off by a valley
         there = profile.estimand.value(peak)
         drop = 2 * (profile.value - profile.likelihood.evaluate(peak[None]).value)
         beyond = (side * (there - psi) > 0) & np.isfinite(there) & (drop < found.root**2)
         psi[beyond], theta[beyond] = there[beyond], peak
-    return psi, theta
+    return psi, theta, forked
 
 
 def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Crossings:
-    """Return the psi at which each statistic reaches its goal, or an infinity if it never does."""
-    found = _follow(profile, statistic, _Trials.starting(profile, goal, goal, None))
-    if profile.one_peak:
+    """Return the psi at which each statistic reaches its goal, or an infinity if it never does.
+
+    Of several crossings it is the outermost that is found.
+    """
+    found, ends = _follow(profile, statistic, _Trials.starting(profile, goal, goal, None))
+    if profile.one_peak or not profile.branching:
         return found
-    side = np.sign(found.psi - profile.psi)
-    pending = np.flatnonzero(~found.quadratic | bool(profile.peaks))
+    pending = np.flatnonzero(~ends.quadratic | bool(profile.peaks))
     for _ in range(_MOST_BRANCHES):
-        pending = pending[np.isfinite(found.psi[pending])]
+        pending = pending[np.isfinite(found.psi[pending]) & ~found.lost[pending]]
         if len(pending):
-            so_far = Crossings(*(each[pending] for each in found))
-            psi, theta = _rivals(
-                profile.take(pending), statistic, goal[pending], so_far, side[pending]
+            so_far = Crossings(*(v[pending] for v in found)), _Ends(*(v[pending] for v in ends))
+            psi, theta, forked = _further_inside(
+                profile.take(pending), statistic, goal[pending], *so_far
             )
-            beaten = ~np.isnan(theta[:, 0])
+            found.ambiguous[pending[forked]], beaten = True, ~np.isnan(theta[:, 0])
             pending, psi, theta = pending[beaten], psi[beaten], theta[beaten]
         if not len(pending):
             return found
         some = profile.take(pending)
         start = _Trials.starting(some, goal[pending], (psi - some.psi) / some.se, theta)
-        further = _follow(some, statistic, start)
-        wider = side[pending] * (further.psi - found.psi[pending]) > 0
-        pending = pending[wider]
-        for whole, part in zip(found, further, strict=True):
-            whole[pending] = part[wider]
+        further, there = _follow(some, statistic, start)
+        wider = (further.psi - found.psi[pending]) / (found.psi[pending] - some.psi)
+        ambiguous = found.ambiguous[pending] | (np.abs(wider) > 0.01)
+        for whole, part in zip((*found, *ends), (*further, *there), strict=True):
+            whole[pending[wider > 0]] = part[wider > 0]
+        found.ambiguous[pending] |= ambiguous
+        pending = pending[wider > 0]
     found.lost[pending] = True
     return found

@@ -140,7 +140,7 @@ def _crossings(profile: Profile, method: str, goals: Array) -> Array:
     adjusted = partial(adjusted_root, tangent=needs_tangent(plain))
     statistics: Any = {"profile": signed_root, "empirical": empirical_root, "adjusted": adjusted}
     found = find_crossings(replace(profile, likelihood=plain), statistics[method], goals)
-    return np.where(found.lost, np.nan, found.psi)
+    return np.where(found.lost | found.ambiguous, np.nan, found.psi)
 
 
 def _working(

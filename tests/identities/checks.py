@@ -46,6 +46,10 @@ class Trial:
     def lives(self):
         return self.quantiles(SHARES)
 
+    @cached_property
+    def tables(self):
+        return self.model.summary().tables
+
 
 def rewritten(data, unit):
     """Return the same units as single rows, in another order and other units, and relabelled."""
@@ -95,7 +99,7 @@ def two_bounds_asked_alone_make_the_interval(trial):
 
 
 def p_values_agree_with_the_limits(trial):
-    table = trial.model.summary().tables["Parameters"]
+    table = trial.tables["Parameters"]
     if "pvalue" not in table:
         return True
     table = table[table["pvalue"].notna() & ~table.index.str.startswith("sd(")]
@@ -105,9 +109,11 @@ def p_values_agree_with_the_limits(trial):
 
 def the_mean_is_no_less_than_the_restricted_mean(trial):
     until = trial.data["t"][np.isfinite(trial.data["t"])].max()
-    whole, part = (
-        ends(trial.model.predict_mean(trial.at, until=u, level=0.95)) for u in (None, until)
-    )
+    part = ends(trial.model.predict_mean(trial.at, until=until, level=0.95))
+    if "Life" in trial.tables:
+        whole = ends(trial.tables["Life"].loc[["mean"]])
+    else:
+        whole = ends(trial.model.predict_mean(trial.at, level=0.95))
     return same(np.maximum(whole, part), whole) or not trial.case.inverts
 
 
@@ -138,14 +144,16 @@ def _heard(call):
 
 
 def examine(case, seed, checks=CHECKS):
-    """Return the checks that a sample fails in silence, and those that it fails with a warning.
+    """Return the checks that a sample fails in silence and with a warning, and if it warned.
 
     Raises `NoMaximumError` for a sample with no fit.
     """
     trial = _heard(lambda: Trial(case, case.draw(seed)))[0]
     doubtful, silent, excused = _heard(lambda: trial.lives)[1], [], []
+    noisy = doubtful
     for check in checks:
         holds, warned = _heard(lambda check=check: check(trial))
         if not holds:
             (excused if warned or doubtful else silent).append(check.__name__)
-    return silent, excused
+        noisy |= warned
+    return silent, excused, noisy

@@ -182,7 +182,11 @@ class _Methods:
         if self.method == "empirical":
             return Profile.of(self.fit, estimand)
         objective, found = self.peak
-        return Profile.about(objective, estimand, found.theta, found.value, found.hessian)
+        profile = Profile.about(objective, estimand, found.theta, found.value, found.hessian)
+        # A log-concave family has a rival branch only at sd = 0, which the prior rules out.
+        concave = self.strata.likelihood.pooled
+        single = self.method == "integrated" and concave.model.log_concave(concave)
+        return replace(profile, branching=not single)
 
     def _others(self, estimand: Estimand, request: IntervalOptions) -> Limits:
         """Return the limits of estimands other than sd."""
