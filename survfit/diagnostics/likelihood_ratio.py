@@ -30,6 +30,7 @@ from survfit.intervals.batches.matched import MATCHED, matched_pvalue
 from survfit.intervals.choice import can_simulate
 from survfit.intervals.large_data import too_large
 from survfit.intervals.options import join_notes
+from survfit.likelihood import rules
 from survfit.likelihood.batch import Refits, fit_batch, simulate_fits, simulated_rows
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
@@ -192,7 +193,7 @@ def _rough_factor(fit: Fit, size: int, df: int, count: int) -> tuple[float, floa
     factor = 1 + (size - df / 2) / fit.n_events
     # Bartlett's factor is several times further from 1 for a rare level's spread than its location.
     parameters = fit.model.parameters
-    rare = [(0.3 if parameters[i].driven else 2.0) / r for i, r in fit.support.items()]
+    rare = [rules.RARE_LEVEL_DOUBT[not parameters[i].driven] / r for i, r in fit.support.items()]
     doubt = max([factor - 1, *rare]) ** 2 * df * count
     return factor, doubt / (doubt + 2 * factor**2)
 

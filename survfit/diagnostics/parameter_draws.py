@@ -10,11 +10,12 @@ from survfit.diagnostics.ridge import along_ridge
 from survfit.exceptions import DataError, warn
 from survfit.intervals.large_data import rests_on_few_failures, too_large
 from survfit.intervals.options import IntervalOptions, join_notes
+from survfit.likelihood import rules
 from survfit.likelihood.batch import simulate_fits
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import CHUNK, products
 from survfit.models.populations import Populations
-from survfit.optimize.linalg import inverse
+from survfit.optimize.linalg import inverse, upper_root
 from survfit.optimize.quadrature import sobol
 from survfit.utils.parallel import run_all
 from survfit.utils.types import Array
@@ -50,8 +51,7 @@ def _placed(fit: Fit, cov: Array, normals: Array) -> tuple[Array, Array | float]
 
     With one sigma, the map follows the likelihood's ridge, which is straight in b / sigma.
     """
-    values, vectors = np.linalg.eigh(cov)
-    error, p = normals @ (vectors * np.sqrt(np.abs(values))).T, fit.objective.n_location
+    error, p = normals[:, ::-1] @ upper_root(cov).T, fit.objective.n_location
     if not fit.objective.concave:
         return fit.theta + error, 0.0
     # Estimating the coefficients leaves sigma too small, by less if most units are still working.
@@ -129,7 +129,7 @@ def _widening(fit: Fit) -> float:
     """Return the factor on draws along a ridge, whose signed root is biased with few failures."""
     if isinstance(fit.model, Populations):  # the whole is better known than a part's parameters
         return (1 + fit.model.widening(fit)) / 2
-    return float(1 + 1 / np.sqrt(max(fit.n_events, 1)))
+    return float(1 + rules.RIDGE_WIDENING / np.sqrt(max(fit.n_events, 1)))
 
 
 def _profiled(fit: Fit, request: IntervalOptions, rng: np.random.Generator) -> Draws:
@@ -153,8 +153,9 @@ def _weighed(fit: Fit, request: IntervalOptions, rng: np.random.Generator, auto:
     Rubin (1987), comment on Tanner and Wong, JASA 82: sampling and importance resampling.
     """
     cov, size = inverse(-fit.hessian), len(fit.theta)
-    # Small counts in periods make the limits too narrow. This power was chosen by simulation.
-    power = 1.0 if _first_inspection(fit) is None else max(1 - 2 / fit.n_events, 0.8)
+    # Small counts in periods make the limits too narrow, so the likelihood is tempered.
+    bias, least = rules.PERIOD_TEMPERING
+    power = 1.0 if _first_inspection(fit) is None else max(1 - bias / fit.n_events, least)
 
     def target(thetas: Array) -> Array:
         return power * (fit.likelihood.values(thetas) + _log_prior(fit, thetas))

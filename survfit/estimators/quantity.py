@@ -11,6 +11,7 @@ from survfit.exceptions import DataError, held_warnings, warn
 from survfit.formula.table import Table
 from survfit.intervals import quantities
 from survfit.intervals.estimand import Estimand
+from survfit.intervals.methods.wald import standard_errors
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.prediction import future_life
 from survfit.likelihood.distribution import Distributions
@@ -23,6 +24,8 @@ from survfit.utils.types import Array
 _CELLS = 2**22
 
 
+# These take an estimand to be nearly linear, and have no trouble at a pole.
+_SYMMETRIC = ("wald", "asymptotic", "jackknife")
 _AT_LEAST = "The lower limit of an infinite mean is that of the mean up to a very late time."
 
 #: Finds the limits of an estimand.
@@ -79,23 +82,58 @@ def _first_possible(
     return own.to_time(np.where(reached, found, np.inf))
 
 
-def _least_mean(
-    theta: Array,
-    rows: Distributions,
-    given: dict[str, Array],
-    find: Finder,
-    request: IntervalOptions,
-) -> Limits:
-    """Return the lower limit of a mean whose estimate is infinite.
-
-    The restricted mean is always finite, and rises to the mean. So this is its lower limit, up to
-    a time that the fit leaves a share exp(-25) of the units to outlive.
-    """
-    own, age, eta = rows.distribution, _ages(rows, given), rows.eta(theta)
+def _late(theta: Array, rows: Distributions, age: Array | None, hazard: float) -> Array:
+    """Return the y by which the fit has a further cumulative hazard, short of overflow."""
+    own, eta = rows.distribution, rows.eta(theta)
     spent = np.zeros(len(rows.base)) + (0.0 if age is None else own.cumulative_hazard(age, eta))
-    until = np.fmin(own.quantile(spent + 25, eta), 200 if own.log_time else 1e100)
+    return np.fmin(own.breaks(spent + hazard, eta), 200 if own.log_time else 1e100)
+
+
+def _may_be_infinite(fit: Fit, rows: Distributions, find: Finder, bound: IntervalOptions) -> Array:
+    """Mark the rows whose tail is a power of time that the data allow to be too long for a mean.
+
+    No search for the mean's upper limit could follow it to that pole.
+    """
+    marks = np.zeros(len(rows.base), dtype=bool)
+    if not rows.distribution.log_time:
+        return marks
+    late, later = (
+        quantities.tail_power(rows, _late(fit.estimate, rows, None, h)) for h in (12, 25)
+    )
+    psi, se = standard_errors(later, fit.estimate, fit.cov)
+    doubtful = np.flatnonzero(
+        (np.abs(psi - late.value(fit.estimate)) < 0.05) & (psi < 3 * bound.z * se)
+    )
+    if len(doubtful):
+        with held_warnings():
+            found = find(later.take(doubtful), bound)
+        marks[doubtful] = (found.lower <= 1) & (found.method not in _SYMMETRIC)
+    return marks
+
+
+def _mean_limits(
+    fit: Fit, rows: Distributions, age: Array | None, find: Finder, request: IntervalOptions
+) -> Limits:
+    """Return limits for the mean life, which a long tail may make infinite."""
+    estimand = quantities.mean(rows, age)
     bound = replace(request, level=1 - request.tail, alternative="greater")
-    return find(quantities.restricted_mean(rows, until, age), bound)
+    infinite = np.isposinf(estimand.value(fit.estimate))
+    unbounded = ~infinite & _may_be_infinite(fit, rows, find, bound)
+    (lower, upper), parts = estimand.edges(), [(estimand, ~(infinite | unbounded), request)]
+    if request.alternative != "less":
+        parts.append((estimand, unbounded, bound))
+        if infinite.any():  # the restricted mean is always finite, and rises to the mean
+            until = _late(fit.estimate, rows, age, 25)
+            parts.append((quantities.restricted_mean(rows, until, age), infinite, bound))
+    found, notes = None, [_AT_LEAST] if infinite.any() else []
+    for each, marks, asked in parts:
+        if marks.any():
+            found = find(each if marks.all() else each.take(np.flatnonzero(marks)), asked)
+            lower[marks], upper[marks] = found.lower, found.upper if asked is request else np.inf
+            notes.append(found.note)
+    if found is None:  # there is no limit to search for, but there is a method to name
+        found = find(estimand, request)
+    return Limits(lower, upper, found.method, join_notes(*notes))
 
 
 def _limits(
@@ -106,6 +144,8 @@ def _limits(
     find: Finder,
     request: IntervalOptions,
 ) -> Limits:
+    if kind == "mean" and "until" not in given:
+        return _mean_limits(fit, rows, _ages(rows, given), find, request)
     estimand = _estimand(kind, rows, given)
     found, psi = find(estimand, request), estimand.value(fit.estimate)
     if kind == "hazard" and rows.distribution.log_time:
@@ -116,14 +156,7 @@ def _limits(
             at_zero = find(initial, request)
             found.lower[some], found.upper[some] = at_zero.lower, at_zero.upper
     some = np.flatnonzero(np.isposinf(psi))
-    if kind == "mean" and "until" not in given and len(some):
-        found.lower[some] = estimand.edges()[0][some]
-        if request.alternative != "less":
-            asked = {name: values[some] for name, values in given.items()}
-            least = _least_mean(fit.estimate, rows.take(some), asked, find, request)
-            found.lower[some] = least.lower
-            found = replace(found, note=join_notes(found.note, least.note, _AT_LEAST))
-    elif kind == "quantile" and len(some) and request.alternative != "less":
+    if kind == "quantile" and len(some) and request.alternative != "less":
         asked = {name: values[some] for name, values in given.items()}
         found.lower[some] = _first_possible(fit.estimate, rows.take(some), asked, find, request)
     return found

@@ -9,14 +9,13 @@ from survfit.exceptions import DataError
 from survfit.intervals.large_data import FEW_FAILURES, too_large
 from survfit.intervals.methods.empirical import enough_rows
 from survfit.intervals.options import IntervalOptions, join_notes
+from survfit.likelihood import rules
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.model import Model
 from survfit.utils.parallel import generator
 
 #: The score's expectations hold some fifty nodes for each row.
 MOST_SCORE_ROWS = 200_000
-#: With more than three parameters, the empirical adjustment needs this many failures for each.
-EMPIRICAL_FAILURES = 10
 #: The share of lives past their right truncation, above which the limits carry a caution.
 MOST_UNSEEN = 0.05
 
@@ -139,12 +138,12 @@ def _default(fit: Fit) -> tuple[str, str]:
 
 def complete_method(model: Model, size: int, units: float) -> str:
     """Return the default for a small complete sample. The empirical adjustment needs some units."""
-    return "adjusted" if units < 4 * size else model.complete_method
+    return "adjusted" if units < rules.EMPIRICAL_UNITS * size else model.complete_method
 
 
 def crowded(size: int, failures: Any) -> Any:
     """Whether there are so few failures a parameter that the empirical adjustment falls short."""
-    return (size > 3) & (failures < EMPIRICAL_FAILURES * size)
+    return (size > 3) & (failures < rules.EMPIRICAL_FAILURES * size)
 
 
 def _left_at_failures(fit: Fit) -> bool:

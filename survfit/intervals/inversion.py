@@ -12,6 +12,7 @@ from survfit.intervals.estimand import Estimand
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.profile import ConstrainedFit, Profile
 from survfit.intervals.search import Crossings, Statistic, evaluate, find_crossings
+from survfit.likelihood import rules
 from survfit.likelihood.fit import Fit
 from survfit.utils.types import Array
 
@@ -31,15 +32,15 @@ def signed_root(profile: Profile, constrained: ConstrainedFit) -> Array:
     return constrained.root.copy()
 
 
-def shrunk(root: Array, profile: Profile) -> Array:
-    """Return a statistic less a margin the size of a large adjustment, and at least half of it."""
-    margin = 1.5 / np.sqrt(profile.likelihood.sample.events.sum(axis=-1))
+def shrunk(root: Array, profile: Profile, size: float) -> Array:
+    """Return a statistic less a margin of size / sqrt(failures), and at least half of it."""
+    margin = size / np.sqrt(profile.likelihood.sample.events.sum(axis=-1))
     return root - np.clip(root / 2, -margin, margin)
 
 
 def cautious_root(profile: Profile, constrained: ConstrainedFit) -> Array:
     """Return what stands for R* where the constrained maximum lies at infinity, and none exists."""
-    return shrunk(constrained.root, profile)
+    return shrunk(constrained.root, profile, rules.IRREGULAR_MARGIN)
 
 
 def faded(corrected: Array, fallback: Array, constrained: ConstrainedFit) -> Array:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from survfit.intervals.estimand import Estimand
+from survfit.likelihood import rules
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.constrained import ConstrainedAscent, Tangent
@@ -166,7 +167,11 @@ class Profile:
             self.likelihood.model.parameters, self.likelihood.slices, strict=True
         ):
             errors[part] /= 10 if parameter.driven else 1
-        return np.where(values[:, 0] > 0, np.clip(1.05 / errors.max(axis=0) - 0.05, 0, 1), 0.0)
+        return np.where(
+            values[:, 0] > 0,
+            np.clip(1.05 * rules.FADING_ERROR / errors.max(axis=0) - 0.05, 0, 1),
+            0.0,
+        )
 
     def constrain(
         self, psi: Array, start: Array, slack: Array | float = 1e-14, most: int = 40

@@ -175,6 +175,14 @@ def initial_hazard(rows: Distributions) -> Estimand:
     return _of(rows, lambda psi: np.where(psi > 0, 0.0, np.inf), log_power)
 
 
+def tail_power(rows: Distributions, y: Array) -> Estimand:
+    """The k in S(t) ~ t^-k about a late y. Unless it stays above 1, the mean is infinite."""
+    own = rows.distribution
+    return _of(
+        rows, lambda psi, _: np.exp(psi), lambda eta, y: own.log_hazard(y, eta), y - rows.offset
+    )
+
+
 def mean(rows: Distributions, age: Array | None) -> Estimand:
     """The mean life, of all units or of those that reach `age`."""
     own = rows.distribution

@@ -29,7 +29,7 @@ _MOST_TRIALS, _MOST_FAILURES, _MOST_BRANCHES = 100, 12, 4
 # A step that raises R by less than this can't have left the path for a much poorer one.
 _SMALL_RISE = 0.7
 # A profile is quadratic if R is within this share of the distance in standard errors.
-_QUADRATIC = 0.1
+_QUADRATIC = 0.03
 # No limit is called infinite within so many standard errors of the estimate.
 _FAR = 8
 # R is all but level if it rises by less than this in an e-fold of the distance from the estimate.
@@ -236,8 +236,10 @@ def _further_inside(
         trials: Profile, constrained: ConstrainedFit, each: Array, rival: Array
     ) -> Array:
         """A correction differs between branches, so a poorer fit may be inside when this isn't."""
-        forked[each[rival]] = np.abs(found.root - goal)[each[rival]] > 1e-3
-        return inside(trials, constrained, each)
+        margin = inside(trials, constrained, each)
+        close = rival & (margin > -0.3) & (np.abs(found.root - goal)[each] > 1e-3)
+        forked[each[close]] = True
+        return margin
 
     psi, theta = found.psi.copy(), profile.better(found.psi, found.root, second_best)
 

@@ -17,6 +17,7 @@ from survfit.intervals.inversion import profile
 from survfit.intervals.large_data import too_large
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.profile import Profile
+from survfit.likelihood import rules
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.models.threshold_fiducial import Draws, fiducial_draws
@@ -25,10 +26,6 @@ from survfit.optimize.roots import find_root
 from survfit.utils.parallel import track
 from survfit.utils.types import Array
 
-#: Only samples with an interior peak get limits, which swells the share of misses among them. To
-#: allow for that, a tail under 10% is cut by a factor that was chosen by simulation. The second is
-#: for a parameter's limit on the side of a later threshold, which is the side that loses the peak.
-ALLOWANCE, ALLOWANCE_LATER = 0.8, 0.5
 # Tails smaller than this hold too few draws, and are continued by a t law.
 _RESOLVED = 0.002
 # Draws times estimands at a time. It is small, as a mean takes hundreds of nodes for each.
@@ -122,7 +119,9 @@ def fiducial(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
         values.sort()
         for i, sign in enumerate((1, -1)):
             side = _Side(sign * values[:, ::sign], weights[:, ::sign], df)
-            cut = 0.1 * np.where(sign * ties[part] < -0.5, ALLOWANCE_LATER, ALLOWANCE)
+            cut = 0.1 * np.where(
+                sign * ties[part] < -0.5, rules.LATER_THRESHOLD_TAIL, rules.THRESHOLD_TAIL
+            )
             ends[i, part] = sign * side.quantile(_bent(request.tail, 0.1, cut))
             if some.null is not None:
                 pvalues[i, part] = _bent(side.share(sign * some.null), cut, 0.1) + 0 * some.null
@@ -132,7 +131,7 @@ def fiducial(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
         ratio = profile(fit, estimand, request)
         wider = np.array([np.fmin(ends[0], ratio.lower), np.fmax(ends[1], ratio.upper)])
         ends = np.where(np.isfinite(wider), wider, ends)
-    far = _CONTINUED if request.tail * ALLOWANCE_LATER < _RESOLVED else ""
+    far = _CONTINUED if request.tail * rules.LATER_THRESHOLD_TAIL < _RESOLVED else ""
     endless = estimand.function is None and bool(np.isinf(ends).any())
     note = join_notes(draws.note, far, _ENDLESS if endless else "")
     return Limits(ends[0], ends[1], "fiducial", note, *pvalues)

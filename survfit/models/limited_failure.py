@@ -18,6 +18,7 @@ from survfit.censoring.plans.plan import Plan
 from survfit.censoring.sample import Sample
 from survfit.exceptions import NoMaximumError
 from survfit.families.law import Terms, pairs
+from survfit.likelihood import rules
 from survfit.likelihood.coordinates import LINKS, Coordinates, Link
 from survfit.likelihood.distribution import Eta
 from survfit.likelihood.existence import (
@@ -267,7 +268,9 @@ class LimitedPopulation(Populations):
 
     def widening(self, fit: Fit) -> float:
         """The root's bias is about the number of coefficients over the root of the failures."""
-        return 1 + 0.35 * (1 + fit.objective.n_location) / np.sqrt(max(fit.n_events, 1))
+        return 1 + rules.LIMITED_WIDENING * (1 + fit.objective.n_location) / np.sqrt(
+            max(fit.n_events, 1)
+        )
 
     def neutral(self, fit: Fit) -> Fit | None:
         if self.regressed or fit.objective.widths[-1] != 0 or fit.coordinates.origin[-1]:

@@ -20,6 +20,7 @@ from scipy import special
 
 from survfit.exceptions import NoMaximumError
 from survfit.families.law import Terms, pairs
+from survfit.likelihood import rules
 from survfit.likelihood.batch import fit_batch
 from survfit.likelihood.coordinates import Coordinates
 from survfit.likelihood.distribution import Eta
@@ -340,8 +341,9 @@ class FiniteMixture(Populations):
     def widening(self, fit: Fit) -> float:
         """Allow for the bias in the smallest component, and for a choice among weak peaks."""
         failures = max(self.failures(fit.likelihood, fit.theta).min(), 1)
-        bias = (0.25 + 0.3 * fit.objective.n_location) / np.sqrt(failures)
-        return float(1 + bias + 5 / max(self.found.get("ratio", np.inf), 5))
+        bias = np.dot(rules.MIXTURE_WIDENING, [1, fit.objective.n_location]) / np.sqrt(failures)
+        weak = rules.WEAK_PEAK / max(self.found.get("ratio", np.inf), rules.WEAK_PEAK, 1e-9)
+        return float(1 + bias + weak)
 
     def largest_root(self, fit: Fit) -> float:
         """Return the likelihood root of the model with one component fewer, if this contains it."""

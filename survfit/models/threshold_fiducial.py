@@ -28,7 +28,7 @@ from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.models.location_scale import LocationScale
 from survfit.models.threshold_profile import base_of, fits_at, for_starts, span
-from survfit.optimize.linalg import inverse
+from survfit.optimize.linalg import inverse, upper_root
 from survfit.utils.types import Array
 
 _DRAWS = 4096
@@ -159,8 +159,7 @@ def _about(margin: _Margin, u: Array, steps: Array, concave: bool) -> tuple[Arra
 
     With one sigma, the map follows the likelihood's ridge, which is straight in b / sigma.
     """
-    # Reversed, so that log sigma depends on one coordinate of the step alone.
-    roots = np.linalg.cholesky(margin.cov[:, ::-1, ::-1])[:, ::-1, ::-1]
+    roots = upper_root(margin.cov)  # so log sigma depends on one coordinate of the step alone
     p = steps.shape[1] - 1
     if concave:  # estimating p coefficients leaves sigma too small
         steps = steps + np.outer(np.interp(u, margin.u, p * roots[:, p, p]), np.arange(p + 1) == p)

@@ -54,6 +54,15 @@ def inverse(matrix: Array) -> Array:
     return np.linalg.inv(matrix / scales) / scales
 
 
+def upper_root(cov: Array) -> Array:
+    """Return the upper triangular U with U U' = cov, for a stack of covariances of any rank.
+
+    Standardising a design is triangular too, so draws made with U don't depend on how it was done.
+    """
+    jitter = (1e-11 * np.einsum("...ii->...i", cov) + 1e-200)[..., None] * np.eye(cov.shape[-1])
+    return np.linalg.cholesky((cov + jitter)[..., ::-1, ::-1])[..., ::-1, ::-1]
+
+
 def dot(a: Array, b: Array) -> Array:
     """Return the dot products of two stacks of vectors."""
     many_short = a.ndim == 2 and len(a) > 4 * a.shape[1]

@@ -24,6 +24,7 @@ from survfit.hypotheses.goodness.distances import product_limit_steps
 from survfit.hypotheses.goodness.nulls import Null
 from survfit.hypotheses.monte_carlo import simulated_pvalue
 from survfit.hypotheses.simulator import Simulator
+from survfit.likelihood import rules
 from survfit.utils.types import Array
 
 _CELLS = 100
@@ -73,8 +74,7 @@ def limit_pvalue(
         node = (cell + np.r_[cell[1:], 0.0]) / 2 * survival**2
         node /= cdf[1:] if null.statistic == "ad" else 1.0
         eigenvalues = np.linalg.eigvalsh(units * (paths.T * node) @ paths)
-        # In simulations, a finite sample's statistic is larger by about 2 / failures.
-        value /= 1 + 2 / sample.events.sum()
+        value /= 1 + rules.EDF_EXCESS / sample.events.sum()
         return {"pvalue": quadratic_form_tail(eigenvalues[eigenvalues > 0], value)}
     scale = survival * np.sqrt(weight)
     # A finite sample's largest distance falls short of the limit's by a sixth of one jump.

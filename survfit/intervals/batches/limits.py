@@ -32,6 +32,7 @@ from survfit.intervals.methods.simulated import bootstrap
 from survfit.intervals.options import IntervalOptions, Limits, join_notes
 from survfit.intervals.profile import ConstrainedFit, Profile
 from survfit.intervals.search import find_crossings
+from survfit.likelihood import rules
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.models.batch_likelihood import BatchLikelihood
@@ -43,8 +44,6 @@ from survfit.utils.types import Array
 # A barrier this low changes no profile limit, yet lets a constrained fit leave sd = 0.
 _SLIGHT = 1e-6
 _CELLS = 2**20
-# How many times `Strata.mismatch` the limits are widened by. Simulated tail errors set it.
-_MARGIN = 0.7
 # Past so many estimands, the default interpolates.
 _MANY_ESTIMANDS = 150
 FEW_BATCHES = "These limits are too narrow when the batches are few."
@@ -175,7 +174,7 @@ class _Methods:
         log_u = np.log(np.abs(constrained.tangent.slope / root)) - constrained.log_volume
         log_u += self._log_curvature(constrained)
         shift = (log_u + self._log_rest(profile.theta) - self._log_rest(constrained.theta)) / root
-        widening = 1 + _MARGIN * self.strata.mismatch
+        widening = 1 + rules.BATCH_WIDENING * self.strata.mismatch
         return faded(root + shift, root, constrained) / widening
 
     def _profile(self, estimand: Estimand) -> Profile:

@@ -12,6 +12,7 @@ from scipy import special
 
 from survfit.intervals.batches.spread import calibrated
 from survfit.intervals.batches.strata import Strata
+from survfit.likelihood import rules
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood, projection
 from survfit.models.batch_likelihood import BatchLikelihood
@@ -43,7 +44,7 @@ def _simulated(strata: Strata, kept: Array, rng: np.random.Generator) -> Array:
         # spends between batches. One more, set by simulation, allows for its error.
         scaled = design @ kept / np.sqrt(own + sd * sd * shared)[:, None]
         spent = (np.linalg.qr(scaled)[0][:count] ** 2).sum()
-        growth = (count + 1) / max(count - spent, 1)
+        growth = (count + rules.BATCH_TEST_DF) / max(count - spent, 1)
         sd = np.sqrt(growth * (sd * sd + strata.variance) - strata.variance)
     y = rng.standard_normal((_SAMPLES, len(own))) * np.sqrt(own + sd * sd * shared)
     # A coefficient that is estimated between batches has no contrast within them.

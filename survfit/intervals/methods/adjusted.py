@@ -26,6 +26,7 @@ from survfit.intervals.inversion import cautious_root, faded, invert
 from survfit.intervals.options import IntervalOptions, Limits
 from survfit.intervals.profile import ConstrainedFit, Profile
 from survfit.intervals.search import Statistic
+from survfit.likelihood import rules
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.linalg import times
@@ -84,7 +85,7 @@ def adjusted_root(
     factor = normal_hazard(size) * np.expm1(-log_ratio) / size
     log_tail = np.where(factor > -1, special.log_ndtr(-size) + np.log1p(factor), -np.inf)
     score = -np.sign(root) * np.where(log_tail < 0, special.ndtri_exp(log_tail), np.inf)
-    margin = max(0.12, 0.4 / max(1, len(profile.likelihood.x)))
+    margin = max(rules.SCORE_MARGIN[0], rules.SCORE_MARGIN[1] / max(1, len(profile.likelihood.x)))
     bounded = np.minimum(np.maximum(score, modified - margin), modified + margin)
     return faded(bounded, fallback(profile, constrained), constrained)
 

@@ -17,6 +17,7 @@ from scipy import stats
 
 from survfit.intervals.estimand import Estimand
 from survfit.intervals.options import IntervalOptions, Limits
+from survfit.likelihood import rules
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.linalg import dot, inverse
@@ -86,8 +87,7 @@ def jackknife(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
         total = squares @ like
         se[part] = np.sqrt(total * (count - 1) / count)
         # Satterthwaite's, from the spread of the squares, so that one cluster may count for much.
-        # His factor is 3; but a few squares understate their own spread, and simulation asks less.
-        df[part] = np.minimum(count - 1, 2.5 * total**2 / (squares**2 @ like))
+        df[part] = np.minimum(count - 1, rules.JACKKNIFE_FACTOR * total**2 / (squares**2 @ like))
     # A coefficient of the location has no bias to speak of, and a correction would only add noise.
     biased = gradient[:, fit.objective.n_location :].any(axis=1)
     psi = psi - biased * (gradient @ (like @ changes)) * (count - 1) / count

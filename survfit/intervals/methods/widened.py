@@ -17,6 +17,7 @@ from survfit.intervals.methods.adjusted import adjusted_root, needs_tangent
 from survfit.intervals.methods.empirical import empirical_root
 from survfit.intervals.options import IntervalOptions, Limits
 from survfit.intervals.profile import ConstrainedFit, Profile
+from survfit.likelihood import rules
 from survfit.likelihood.fit import Fit
 from survfit.utils.types import Array
 
@@ -33,6 +34,8 @@ def widened(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
             )
         else:
             modified = empirical_root(profile, constrained, fallback=signed_root)
-        return shrunk(np.where((modified - root) * root < 0, modified, root), profile)
+        return shrunk(
+            np.where((modified - root) * root < 0, modified, root), profile, rules.WIDENED_MARGIN
+        )
 
     return invert(Profile.of(fit, estimand), statistic, request, "widened")
