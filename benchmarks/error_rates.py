@@ -16,7 +16,7 @@ from scipy import stats
 
 import survfit as sf
 
-_BLOCK = 250
+_BLOCK, _LENGTHS = 250, 100
 
 
 class Limits(NamedTuple):
@@ -90,14 +90,15 @@ def _block(design: Design, size: int, seed: list[int]) -> list:
     """Return the results of the samples that have a maximum."""
     rng, results = np.random.default_rng(seed), []
     warnings.simplefilter("ignore", sf.SurvfitWarning)
-    for _ in range(size):
+    for place in range(size):
         try:
             found = design[1](rng)
         except sf.NoMaximumError:
             continue
         if isinstance(design, Limits):
-            # The lengths are compared on the first block alone.
-            methods = ["auto", "wald", *["profile"] * (not design.regular and not seed[-1])]
+            # The lengths are compared on the first samples alone.
+            early = not design.regular and seed[-1] * _BLOCK + place < _LENGTHS
+            methods = ["auto", "wald", *["profile"] * early]
             found = {method: _ends(design, found, method).astype(float) for method in methods}
         results.append(found)
     return results

@@ -1,9 +1,8 @@
 """Sizes of the log-rank test, and of the default tests of large samples.
 
 To be affordable, a permutation test here draws 99 samples where the default draws thousands: that
-changes its precision and not its size. Likewise the EDF test's bootstrap draws 39, and its
-survivors come already pooled. Every other call is the default. The homogeneity tests' shortcuts,
-and the pooling of survivors, are measured in `sizes/`.
+changes its precision and not its size. Likewise the EDF test's bootstrap draws 39. Every other
+call is the default. The homogeneity tests are measured in `sizes/`.
 """
 
 import numpy as np
@@ -71,7 +70,7 @@ def gamma(rng, n):
     return rng.gamma(3, size=n)
 
 
-EDF = sf.EDFTest()
+EDF, FEW = sf.EDFTest(), sf.EDFTest(n_resamples=39, random_state=np.random.default_rng(0))
 DESIGNS = [
     log_rank("4 and 25 units, both 30% censored", (4, "random", 3), (25, "random", 3)),
     log_rank("6 units, 55% censored, and 30, 10%", (6, "random", 1.6), (30, "random", 9)),
@@ -88,11 +87,11 @@ DESIGNS = [
     default("EDF, Weibull: Type-II, 500 of 2,000", EDF, (2_000, "Type-II", 500)),
     Size("EDF, Weibull: 1,000 units, time, 14% fail", timed_bootstrap),
     default("EDF, Weibull: 4,000 units, time, 14% fail", EDF, (4_000, "time", 0.39)),
-    default("EDF, Weibull: 400 units, random, 55% fail", EDF, (400, "random", 2)),
+    default("EDF, Weibull: 400 units, random, 55% fail", FEW, (400, "random", 2)),
     default("EDF, Weibull: 20,000 units, random, 8% fail", EDF, (20_000, "random", 0.5)),
     default(
         "EDF, gamma: 160 complete",
-        sf.EDFTest("gamma"),
+        sf.EDFTest("gamma", n_resamples=39, random_state=np.random.default_rng(1)),
         (160, "complete", None, gamma),
     ),
     default("Spacings, Weibull: 3,000 complete", sf.SpacingsTest("weibull"), (3_000,)),

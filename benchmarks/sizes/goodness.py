@@ -78,8 +78,8 @@ def censored_rate(test, kind, dist, samples, rng, n=20):
     ).mean()
 
 
-def pooled_rate(dist, samples, rng, n=1_500):
-    """Judge full samples with 2% failures by the default's null values, which pool survivors.
+def sparse_rate(dist, samples, rng, n=1_500):
+    """Judge full samples with 2% failures by the bootstrap's null values.
 
     Ten samples each supply those values, for a tenth of all the samples.
     """
@@ -93,7 +93,6 @@ def pooled_rate(dist, samples, rng, n=1_500):
         one = draw(1).samples(0)
         tested = test._read({1: sf.Surv(one.time, one.failed)})
         theta = test._observed(tested)[1]
-        tested = tested.pooled(theta)
         cutoff = simulated_cutoff(test._null_values(tested, theta)[0], 0.05).value
         values = tested.null.measure(draw(samples // 10).log())[0]
         marks.append(rejects(values[~np.isnan(values)], cutoff))
@@ -134,6 +133,6 @@ def run(samples: int, seed: int) -> pd.DataFrame:
             with np.errstate(all="ignore"):
                 rates = [censored_rate(test, kind, dist, samples, rng) for dist in dists]
             record(test, f"{kind}, n=20, {share}% censored", rates)
-    rates = [pooled_rate(dist, samples, rng) for dist in LAWS["weibull"][::2]]
+    rates = [sparse_rate(dist, samples, rng) for dist in LAWS["weibull"][::2]]
     record(sf.EDFTest(), "random, n=1,500, 98% censored", rates)
     return pd.DataFrame(rows, columns=["test", "design", "alternative", "size", "power"])

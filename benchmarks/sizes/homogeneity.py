@@ -22,7 +22,6 @@ from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.choice import choose_statistic
 from survfit.hypotheses.homogeneity.groups import Groups
 from survfit.hypotheses.homogeneity.hypothesis import read_hypothesis
-from survfit.hypotheses.homogeneity.shortcut import shorten
 from survfit.hypotheses.monte_carlo import simulated_cutoff, simulated_power
 
 ALPHA = 0.05
@@ -42,7 +41,7 @@ class Case(NamedTuple):
     #: The law of random censoring times, if there are any.
     leaving: Any = None
     #: Whether the default takes a shortcut. The groups are then (units, failures or None).
-    shortcut: bool = False
+    large: bool = False
 
 
 def type2(*pairs: tuple[int, int]) -> tuple[str, list[Any]]:
@@ -91,7 +90,7 @@ def large(name: str, groups: list[Any], leaving: Any = None, parameter: str = "s
     design = f"(n, r) = {', '.join(map(str, groups))}".replace("None", "-") + name, groups
     make, first = (weibull_scales, 0.0) if parameter == "scale" else (weibull_shapes, 0.3)
     values = first, *[first + 0.06] * (len(groups) - 1)
-    return make(design, *values)._replace(leaving=leaving, shortcut=True)
+    return make(design, *values)._replace(leaving=leaving, large=True)
 
 
 def later_cases() -> list[Case]:
@@ -105,7 +104,7 @@ def later_cases() -> list[Case]:
             law,
             name,
             *(1.0, 1.0, 1.0, 1.0, 1.6),
-        )._replace(shortcut=True)
+        )._replace(large=True)
         for parameter, law, name in [
             ("location", lambda s: stats.gamma(3, 0, s), "scales"),
             ("scale", lambda s: stats.gengamma(3, 1 / s), "powers"),
@@ -200,7 +199,7 @@ def random_rate(case: Case, dists: list[Any], samples: int, rng: np.random.Gener
     return rejected(values, statistic.values(null))
 
 
-def shortcut_rate(case: Case, dists: list[Any], samples: int, rng: np.random.Generator) -> float:
+def large_rate(case: Case, dists: list[Any], samples: int, rng: np.random.Generator) -> float:
     """Return the share of full-size data sets rejected by the null laws of the default."""
 
     def draw(size: int) -> list[Sample]:
@@ -232,8 +231,8 @@ def shortcut_rate(case: Case, dists: list[Any], samples: int, rng: np.random.Gen
     marks, test = [], sf.HomogeneityTest(case.family, case.parameter, random_state=rng)
     for _ in range(10 if samples > 500 else 1):
         procedure = test._procedure({g: response(p.samples(0)) for g, p in enumerate(draw(1))})
-        simulation, law = shorten(procedure.simulation, 0.0)
-        cutoff = law.cutoff(ALPHA) if law else simulated_cutoff(simulation.null, ALPHA).value
+        law = procedure.reference
+        cutoff = law.cutoff(ALPHA) if law else simulated_cutoff(procedure.null(0.0), ALPHA).value
         for _ in range(max(1, samples // (1_000 if samples > 500 else 100))):
             values = procedure.statistic.values(Batch.of([part.log() for part in draw(100)]))
             marks.append(values[~np.isnan(values)] >= cutoff)
@@ -254,7 +253,7 @@ def run(samples: int, seed: int, chosen: Any = cases) -> pd.DataFrame:
         streams = np.random.default_rng(seed).spawn(len(all_cases))
         for case, rng in zip(all_cases, streams, strict=True):
             rate = planned_rate if case.leaving is None else random_rate
-            rate, fewer = (shortcut_rate, 500) if case.shortcut else (rate, samples)
+            rate, fewer = (large_rate, 500) if case.large else (rate, samples)
             size = 100 * rate(case, case.null, samples, rng)
             power = 100 * rate(case, case.dists, min(samples, fewer), rng)
             name = f"HomogeneityTest: {case.family} {case.parameter}"

@@ -17,7 +17,7 @@ from survfit.likelihood.fit import Fit
 from survfit.utils.types import Array
 
 _LOST = "Some limits are left open or wide: the likelihood could not be followed out to them."
-_AMBIGUOUS = (
+AMBIGUOUS = (
     "At some limits the likelihood is nearly level, or quite different parameters fit about as "
     "well. These limits are the widest that were found, and are rough."
 )
@@ -87,9 +87,7 @@ def invert(
     for whole, some in zip(found, searched, strict=True):
         whole[wanted] = some
     lower, upper = found.psi
-    note = join_notes(
-        _LOST if found.lost.any() else "", _AMBIGUOUS if found.ambiguous.any() else ""
-    )
+    note = join_notes(_LOST if found.lost.any() else "", AMBIGUOUS if found.ambiguous.any() else "")
     corrected = method in ("adjusted", "empirical", "averaged")
     remark = _IRREGULAR if corrected and found.irregular.any() else ""
     if null is None or np.isnan(null).all():

@@ -92,9 +92,16 @@ def _ties(draws: Draws, estimand: Estimand) -> Array:
     return np.corrcoef(ranks.T)[0, 1:]
 
 
+def _is_threshold(estimand: Estimand) -> Array:
+    return np.asarray((estimand.loading[:, 0, -1] != 0) & (estimand.function is None))
+
+
 def _no_less_than_the_ratios(fit: Fit, estimand: Estimand, pvalues: Array) -> Array:
-    """Raise the p-values that lie beyond the draws to those of the likelihood root."""
-    sides, far = np.nonzero(pvalues < _RESOLVED)
+    """Raise the threshold's p-values that lie beyond the draws to those of the likelihood root.
+
+    Its lower tail is far longer than the t law's that continues the draws.
+    """
+    sides, far = np.nonzero((pvalues < _RESOLVED) & _is_threshold(estimand))
     if len(far):
         some = estimand.take(far)
         root = Profile.of(fit, some).reach(cast(Array, some.null), or_nearest=True).root
@@ -127,10 +134,10 @@ def fiducial(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
                 pvalues[i, part] = _bent(side.share(sign * some.null), cut, 0.1) + 0 * some.null
     if estimand.null is not None:
         pvalues = _no_less_than_the_ratios(fit, estimand, pvalues)
-    if request.tail < _RESOLVED and estimand.function is None:  # to agree with those p-values
-        ratio = profile(fit, estimand, request)
-        wider = np.array([np.fmin(ends[0], ratio.lower), np.fmax(ends[1], ratio.upper)])
-        ends = np.where(np.isfinite(wider), wider, ends)
+    own = np.flatnonzero(_is_threshold(estimand))
+    if request.tail < _RESOLVED and len(own):  # to agree with those p-values
+        bound = replace(request, level=1 - request.tail, alternative="greater")
+        ends[0, own] = np.fmin(ends[0, own], profile(fit, estimand.take(own), bound).lower)
     far = _CONTINUED if request.tail * rules.LATER_THRESHOLD_TAIL < _RESOLVED else ""
     endless = estimand.function is None and bool(np.isinf(ends).any())
     note = join_notes(draws.note, far, _ENDLESS if endless else "")
@@ -164,8 +171,7 @@ def threshold_limits(fit: Fit, estimand: Estimand, request: IntervalOptions) -> 
             some = _fiducial_limits(fit, estimand.take(early), request)
             found.lower[early], found.upper[early] = some.lower, some.upper
             found = replace(found, note=join_notes(found.note, _BEFORE))
-    is_threshold = (estimand.loading[:, 0, -1] != 0) & (estimand.function is None)
-    most = np.where(is_threshold, span(fit.likelihood).first, np.inf)
+    most = np.where(_is_threshold(estimand), span(fit.likelihood).first, np.inf)
     return replace(found, lower=np.minimum(found.lower, most), upper=np.minimum(found.upper, most))
 
 

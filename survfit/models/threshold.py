@@ -223,6 +223,10 @@ class Threshold(Model):
         draws = fiducial_draws(fit)
         return draws.resampled(count, rng), "fiducial", draws.note
 
+    def spurious(self, likelihood: Likelihood, theta: Array) -> Array:
+        """A climb from afar that beats the path is on its way up the spike at the first failure."""
+        return np.full(len(theta), not self.known)
+
     def own_methods(self, fit: Fit) -> Sequence[str]:
         return () if self.known or fit.objective.penalty is not None else ("fiducial",)
 

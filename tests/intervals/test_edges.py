@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import survfit as sf
 from survfit.intervals import choice, dispatch
+from survfit.intervals.methods import adjusted
 from tests.intervals.examples import FLUID, ends
 
 SAMPLE = sf.TypeII(FLUID[:10], 19)
@@ -130,7 +131,8 @@ def test_a_fraction_of_a_second_failure_is_not_enough():
 
 
 @pytest.mark.filterwarnings("ignore:Some limits are left open")
-def test_a_trial_next_to_the_estimate_does_not_mislead_the_search():
+def test_a_trial_next_to_the_estimate_does_not_mislead_the_search(monkeypatch):
+    monkeypatch.setattr(adjusted, "needs_tangent", lambda *_: False)  # whose limit is near it
     times = np.random.default_rng(0).weibull(1, 10) ** 0.8
     model = sf.LogLogisticAFT().fit(None, times)  # sigma is near 1, so the mean is very skew
     options = {"level": 0.975, "alternative": "greater"}

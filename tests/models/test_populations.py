@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import survfit as sf
+from survfit.exceptions import held_warnings
 from survfit.likelihood.batch import fit_batch
 from tests.models.direct import assert_is_the_maximum, loglik
 
@@ -350,7 +351,8 @@ def test_a_mixture_that_may_be_one_population_has_no_limits_on_its_parts(fixed):
     assert list(limits.loc["2:Intercept", ["lower", "upper"]]) == [-np.inf, np.inf]
     assert_allclose(limits.loc["1:sigma", ["lower", "upper"]], 0.3 if fixed else [0, np.inf])
     assert "can't rule out one component fewer" in limits.attrs["note"]
-    assert np.isfinite(model.predict_quantile(p=0.5, level=0.95)["upper"]).all()
+    with held_warnings():  # of the rival peaks
+        assert np.isfinite(model.predict_quantile(p=0.5, level=0.95)["upper"]).all()
     assert np.isfinite(model.confint("1:Intercept", level=0.1)[["lower", "upper"]]).all(axis=None)
 
 

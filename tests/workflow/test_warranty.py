@@ -97,7 +97,7 @@ def test_doubtful_tables_are_read_with_a_warning():
     ("table", "options", "message"),
     [
         (TABLE.assign(feb=[4, 1, 0]), {}, r"'feb' .* left of the diagonal, in row 1 \(1\)"),
-        (TABLE[::-1], {"newest_first": False}, "left of the diagonal"),
+        (TABLE[::-1].drop(columns="month"), {}, "left of the diagonal"),
         (TABLE, {"returns": ["feb", "apr", "mar"]}, "in order of time"),
         (TABLE.assign(sold=[1200, 7, 1000]), {}, r"more returns .* row 1 \(7\)"),
         (TABLE.assign(sold=[1200, None, 1000]), {}, "'sold' is blank in row 1"),

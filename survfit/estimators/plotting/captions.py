@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from survfit.estimators.summary import MEANINGS
-from survfit.exceptions import DataError
+from survfit.exceptions import DataError, held_warnings, warn
+from survfit.intervals.inversion import AMBIGUOUS
 from survfit.intervals.options import IntervalOptions
 from survfit.plots.canvas import MOST_BANDS, number, percent
 from survfit.plots.curves import Curve
@@ -51,10 +52,13 @@ class Bands:
 
     def limits(self, predict: Callable[..., Any], X: Any, at: Array) -> list[Array]:
         """Return the limits of a prediction. A bound's open side ends at the estimate."""
-        options = {"method": self.method, "random_state": self.random_state}
-        frame = predict(
-            X, at, level=float(self.level or 0), alternative=self.alternative, **options
-        )
+        options: dict[str, Any] = {"method": self.method, "random_state": self.random_state}
+        options |= {"level": float(self.level or 0), "alternative": self.alternative}
+        with held_warnings() as messages:
+            frame = predict(X, at, **options)
+        for message in messages:  # a band reaches far into the tails, where it is often rough
+            if message != AMBIGUOUS:
+                warn(message)
         self.used.append(frame.attrs["method"])
         sides = {"greater": ("lower", "estimate"), "less": ("estimate", "upper")}
         return [frame[name].to_numpy() for name in sides.get(self.alternative, ("lower", "upper"))]

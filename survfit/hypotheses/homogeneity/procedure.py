@@ -53,6 +53,12 @@ class Procedure:
 
         return measure
 
+    def null(self, value: float) -> Array:
+        """Simulate as many null values as the p-value of an observed one may have."""
+        simulator = self.simulation.simulator.for_pvalue(value, self.statistic.cost)
+        self.simulation = Simulation(self.statistic, simulator)
+        return self.simulation.null
+
     def test(self) -> HomogeneityResult:
         """Test the observed data."""
         statistic = self.statistic
@@ -61,12 +67,9 @@ class Procedure:
         if math.isnan(value):
             raise statistic.no_maximum()
         reference, notes = self.reference, self.notes
-        if reference is None:
-            simulator = self.simulation.simulator.for_pvalue(value, statistic.cost)
-            self.simulation = Simulation(statistic, simulator)
         outcome: dict[str, Any]
         if reference is None:
-            outcome = simulated_pvalue(value, self.simulation.null)
+            outcome = simulated_pvalue(value, self.null(value))
         else:
             df = reference.df if isinstance(reference, ChiSquare) else None
             outcome, notes = {"pvalue": reference.pvalue(value), "df": df}, [*notes, reference.note]
