@@ -115,7 +115,7 @@ def _margin(fit: Fit) -> tuple[_Margin, bool]:
         low, high = np.arcsinh(reach / scale)
         u = np.log(gap) + scale * np.sinh(np.linspace(low, high, nodes))
         c = first - np.exp(u)
-        found = fits_at(some, c, tolerance=1e-11)
+        found = fits_at(some, c, tolerance=1e-8)
         if some is not likelihood:
             found = fits_at(likelihood, c, np.nan_to_num(found.theta), 1e-2)
         thetas, (sign, log_det) = np.c_[found.theta, c], np.linalg.slogdet(-found.hessian)
