@@ -36,6 +36,8 @@ _FAR = 8
 _LEVEL = 0.1
 # The statistic is checked past a crossing, where R is greater by these.
 _AHEAD = np.array([0.15, 0.45])
+# If it rises by less than this share of R's rise there, it may have dipped in between.
+_STALL = 0.4
 
 
 def evaluate(statistic: Statistic, profile: Profile, constrained: ConstrainedFit) -> Array:
@@ -224,7 +226,7 @@ def _further_inside(
     """Look for a point at or past each limit that is inside it after all.
 
     Return its psi and theta, which is NaN if there is none, and mark the limits at which a
-    corrected statistic has two branches to choose from.
+    corrected statistic stalls, or has two branches to choose from.
     """
     side, count = np.sign(found.psi - profile.psi), len(goal)
     forked = np.zeros(count, dtype=bool)
@@ -253,8 +255,11 @@ def _further_inside(
     )
     trials = profile.take(each)
     fits = trials.constrain(ahead, ends.theta[each], 1e-5, 15)
+    margin = inside(trials, fits, each)
+    stalls = -margin - 0.01 < _STALL * (np.abs(fits.root) - np.abs(found.root[each]))
+    forked[each[stalls]] = True
     for place in np.split(np.arange(len(each)), len(reach)):
-        back = (inside(trials, fits, each) > 0)[place]
+        back = margin[place] > 0
         psi[back], theta[back] = ahead[place][back], fits.theta[place][back]
 
     for peak in profile.peaks:  # one that lies within the limits, but is cut off by a valley
