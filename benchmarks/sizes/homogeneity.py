@@ -5,7 +5,7 @@ Each data set is compared with the null values that the test itself would simula
 keep that affordable, all data sets share those values: rightly so for a pivot, and for a
 bootstrap by pooling a few draws from each data set's own null fit (the warp-speed method).
 
-For large groups the default takes a shortcut to the null law. There, ten data sets each supply
+For large groups the default simulates fewer data sets. There, ten data sets each supply
 theirs, and each of those laws judges a tenth of the data sets, which are drawn at full size.
 """
 
@@ -40,7 +40,7 @@ class Case(NamedTuple):
     dists: list[Any]
     #: The law of random censoring times, if there are any.
     leaving: Any = None
-    #: Whether the default takes a shortcut. The groups are then (units, failures or None).
+    #: Whether the default simulates fewer data sets. The groups are then (units, failures or None).
     large: bool = False
 
 

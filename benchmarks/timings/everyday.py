@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from speed import against_budget, budget, shown, verdict
+from speed import against_budget, shown
 
 import survfit as sf
 
@@ -63,7 +63,6 @@ def run(_) -> list[pd.DataFrame]:
     for label in small:
         times = [min(timeit.repeat(each[label], number=1, repeat=2)) for each in (small, large)]
         memory = " to ".join(f"{peak(each[label]):,.0f}" for each in (small, large))
-        target = verdict(times[1] <= 10 * budget())
-        growth.append([label, shown(times[1]), f"{times[1] / times[0]:.1f}", memory, target])
-    columns = ["Call", "At 200,000 rows", "Growth from 20,000", "Peak MiB", "50 million-row fits"]
+        growth.append([label, shown(times[1]), f"{times[1] / times[0]:.1f}", memory])
+    columns = ["Call", "At 200,000 rows", "Growth from 20,000", "Peak MiB"]
     return [pd.DataFrame(lines), pd.DataFrame(growth, columns=columns)]

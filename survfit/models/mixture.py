@@ -367,8 +367,8 @@ class FiniteMixture(Populations):
         if self.found.get("rival", -np.inf) > -3:
             notes.append(
                 "Quite different components fit almost as well or better (the log-likelihood "
-                f"changes by {self.found['rival']:+.2f}). The limits describe only this peak, and "
-                "may be too narrow."
+                f"changes by {self.found['rival']:+.2f}). The default limits allow for the peaks "
+                "that were found, and there may be others."
             )
         return notes
 
