@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -115,7 +115,9 @@ class Profile:
 
     def take(self, index: Array) -> Self:
         """Return the profiles of some estimands, in any order and with any repeats."""
-        arrays = {k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        arrays: dict[str, Any] = {
+            k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
         likelihood, estimand = self.likelihood.samples(index), self.estimand.take(index)
         return replace(self, likelihood=likelihood, estimand=estimand, **arrays)
 
@@ -158,8 +160,8 @@ class Profile:
         is none the worse for it, so a tenth of its s counts.
         """
         matrix, curvature = ascent.restrict(-tangent.hessian, tangent.normal)
-        usable = np.isfinite(matrix).all(axis=(1, 2))
-        values, vectors = np.linalg.eigh(np.where(usable[:, None, None], matrix, 0.0))
+        usable = np.isfinite(matrix).all(axis=(1, 2), keepdims=True)
+        values, vectors = np.linalg.eigh(np.where(usable, matrix, 0.0))
         across = ascent.way / dot(ascent.way, tangent.normal)[:, None]
         variances = (vectors**2 / values[:, None]).sum(axis=2) - across**2 / curvature[:, None]
         errors = self.likelihood.in_units(theta, np.sqrt(np.abs(variances)))
@@ -174,11 +176,17 @@ class Profile:
         )
 
     def constrain(
-        self, psi: Array, start: Array, slack: Array | float = 1e-14, most: int = 40
+        self,
+        psi: Array,
+        start: Array,
+        slack: Array | float = 1e-14,
+        most: int = 40,
+        near: bool = True,
     ) -> ConstrainedFit:
         """Climb to a local maximum with each estimand held at its psi.
 
         A fit may stop once its `error` is within `slack`, and fails after `most` evaluations.
+        Starts that are `near` seldom need a line search, so they first take plain Newton steps.
         """
         likelihood, one_peak = self.likelihood, self.one_peak
         surface, level = self.estimand.surface(psi)
@@ -186,7 +194,8 @@ class Profile:
         way = self._way(surface, start)
         ascent = ConstrainedAscent(likelihood, surface, level, way, 0.0 if one_peak else _RIDGE)
         theta = ascent.onto_surface(start)
-        for attempt in range(_PLAIN_STEPS + 1):  # a start that is near seldom needs a line search
+        plain_steps = _PLAIN_STEPS if near else 0
+        for attempt in range(plain_steps + 1):
             sums = likelihood.evaluate(theta)
             if not attempt:
                 at_start = sums.value.copy()
@@ -196,7 +205,7 @@ class Profile:
             # On the way to infinity, further steps would gain nothing and only end in overflow.
             flat = definite & (error < np.minimum(1e-6, 10 * _RIDGE * size**2)) & (not one_peak)
             going = definite & ~flat & (error >= slack) & (error < 2) & (size < 0.7)
-            if attempt == _PLAIN_STEPS or not going.any():
+            if attempt == plain_steps or not going.any():
                 break
             theta = np.where(going[:, None], ascent.move(theta, step), theta)
         regular = definite & (error < slack) & (size < 0.01)
@@ -250,7 +259,9 @@ class Profile:
             some = np.arange(first, min(first + step, len(psi)))
             each = np.tile(some, len(starts))
             trials = self.take(each)
-            found = trials.constrain(psi[each], np.vstack(starts[:, some]), 1e-5, 15)
+            found = trials.constrain(
+                psi[each], np.concatenate(starts[:, some]), 1e-5, 15, near=False
+            )
             gain = np.nan_to_num(found.value - trials.value + root[each] ** 2 / 2, neginf=0.0)
             rival = (gain > -1) & (gain < -_DISTINCT) & np.isfinite(found.root)
             if merit is not None and rival.any():

@@ -210,6 +210,5 @@ def restricted_mean(rows: Distributions, until: Array, age: Array | None) -> Est
         between = np.minimum(start + (end - start) * special.expit(psi), end)
         return np.where(np.isfinite(start), between, end - np.exp(-psi))
 
-    return Integral(
-        **vars(_of(rows, report, log_odds, rows.offset, until, ages)) | {"curved": True}
-    )
+    estimand = replace(_of(rows, report, log_odds, rows.offset, until, ages), curved=True)
+    return Integral(**vars(estimand))

@@ -257,7 +257,8 @@ class Likelihood(Objective):
         return np.concatenate(parts, axis=-2)
 
     def evaluate(self, theta: Array) -> Sums:
-        step = max(1, CHUNK // len(self.sample))
+        # More predictors make more terms, which must still fit the cache.
+        step = max(1, CHUNK // (len(self.sample) * max(1, len(self.designs) // 2)))
         if len(theta) <= step:
             return super().evaluate(theta)
         parts = [slice(first, first + step) for first in range(0, len(theta), step)]

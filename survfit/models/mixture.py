@@ -58,6 +58,13 @@ def _log_sum(values: Any) -> Array:
     return reduce(np.logaddexp, values)
 
 
+def _log_posterior(values: list[Array], weights: list[Array]) -> tuple[list[Array], Array]:
+    """Return the log chance of each component given an outcome, and that of the outcome."""
+    joint = [np.log(w) + each for w, each in zip(weights, values, strict=True)]
+    total = _log_sum(joint)
+    return [each - total for each in joint], total
+
+
 class FiniteMixture(Populations):
     """Components of one base model. Each weight but the last has its own logit."""
 
@@ -88,14 +95,8 @@ class FiniteMixture(Populations):
         last = special.expit(-logits[0]) - sum(weights[1:])
         return [*weights, np.where(last > 0, last, np.nan)]
 
-    def _log_posterior(self, values: list[Array], eta: Eta) -> tuple[list[Array], Array]:
-        """Return the log chance of each component given an outcome, and that of the outcome."""
-        joint = [np.log(w) + each for w, each in zip(self.weights(eta), values, strict=True)]
-        total = _log_sum(joint)
-        return [each - total for each in joint], total
-
     def posterior(self, values: list[Array], eta: Eta, survived: Any) -> Array:
-        return np.exp(self._log_posterior(values, eta)[0])
+        return np.exp(_log_posterior(values, self.weights(eta))[0])
 
     def mix(self, parts: list[Terms], eta: Eta, survived: Any) -> Terms:
         k, weights, n = self.width, self.weights(eta), self.components * self.width
@@ -128,8 +129,9 @@ class FiniteMixture(Populations):
     def _hazards(self, y: Any, eta: Eta) -> tuple[list[Array], Array]:
         """Return the log chance of each component among the units that outlive y, and -log S."""
         logs = [-self.base.cumulative_hazard(y, each) for each in self.split(eta)]
-        shares, total = self._log_posterior(logs, eta)
-        failed = sum(w * -np.expm1(v) for w, v in zip(self.weights(eta), logs, strict=True))
+        weights = self.weights(eta)
+        shares, total = _log_posterior(logs, weights)
+        failed = sum(w * -np.expm1(v) for w, v in zip(weights, logs, strict=True))
         return shares, np.where(failed < 0.5, -np.log1p(-failed), -total)
 
     def cumulative_hazard(self, y: Any, eta: Eta) -> Array:
