@@ -154,6 +154,8 @@ class Table:
                     f"{start} with a title above its header, since {wanted!r} is among the "
                     "values. Pass header= or skiprows= to read_csv."
                 )
+        if str(wanted) in (name.lstrip() for name in names):
+            return f"{start} with spaces before its names: pass skipinitialspace=True to read_csv."
         for mark in (";", "\t", "|", ",", " "):
             parts = [part.strip("\"' ") for name in names for part in name.split(mark)]
             if len(parts) > len(names) and (

@@ -125,6 +125,7 @@ def test_a_column_of_horizons(units):
         ("t\te\n3\t1\n5\t0\n", r"sep='\\t'"),
         ("t;e\n3,5;1\n5,5;0\n", "sep=';'"),
         ("t e\n3 1\n5 0\n", "sep="),
+        ("e, t\n1, 3\n0, 5\n", "skipinitialspace"),
         ("Field report,\nt,e\n3,1\n5,0\n", "header="),
         ("Field report\nt,e\n3,1\n5,0\n", "header="),
         ("sep=;\nt;e\n3;1\n", "skiprows=1"),
