@@ -353,7 +353,8 @@ def test_a_mixture_that_may_be_one_population_has_no_limits_on_its_parts(fixed):
     assert "can't rule out one component fewer" in limits.attrs["note"]
     with held_warnings():  # of the rival peaks
         assert np.isfinite(model.predict_quantile(p=0.5, level=0.95)["upper"]).all()
-    assert np.isfinite(model.confint("1:Intercept", level=0.1)[["lower", "upper"]]).all(axis=None)
+        narrow = model.confint("1:Intercept", level=0.1)
+    assert np.isfinite(narrow[["lower", "upper"]]).all(axis=None)
 
 
 def test_its_p_values_agree_with_those_open_limits():
