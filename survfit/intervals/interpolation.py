@@ -20,6 +20,8 @@ from survfit.utils.types import Array
 #: The error allowed, in standard errors.
 TOLERANCE = 0.02
 _HELD_OUT, _STEP = 10, 0.05
+# Rows under so many times those that were tried are quicker to compute together than to split.
+_WORTH_SPLITTING = 12
 
 
 def interpolated(
@@ -27,7 +29,7 @@ def interpolated(
 ) -> Array:
     """Return ``exact(rows)``, of shape (values, rows), for all the rows of `features`.
 
-    Rows whose values the features don't foretell are split by the first one, and at worst all
+    Many rows whose values the features don't foretell are split by the first one, and at worst all
     computed, each only once. If they are `costly`, a regression is tried for a smaller saving.
     """
     known: dict[int, Array] = {}
@@ -64,6 +66,8 @@ def interpolated(
             if np.abs(errors[:, ~alone]).max(initial=0.0) < tolerance:
                 fitted[:, tried] = values
                 return fitted
+        if len(rows) < _WORTH_SPLITTING * len(tried):
+            return once(rows)
         order = np.argsort(features[rows, 0], kind="stable")
         halves = [solve(rows[part]) for part in np.array_split(order, 2)]
         return np.concatenate(halves, axis=1)[:, np.argsort(order)]
