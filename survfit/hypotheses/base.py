@@ -20,6 +20,8 @@ BOOTSTRAP_NOTE = (
     "The null law depends on unknown parameters, so the p-value is a parametric bootstrap under "
     "the null estimates: approximate, not exact."
 )
+# Tests pickled with 1e0a344 name the class of their default `n_resamples` here.
+_Unset = Unset
 
 
 def check_method(method: str, offered: Sequence[str], subject: str) -> None:

@@ -108,3 +108,15 @@ def test_released_pickles_of_the_special_estimators_open():
             frame = each.predict_quantile(new, 0.1, level=0.9, method="wald")
             assert_allclose([*frame.to_numpy().ravel(), each.loglik_], expected, rtol=1e-7)
         assert str(each.summary(method="wald")) == str(model.summary(method="wald"))
+
+
+def test_a_hypothesis_test_pickled_with_1e0a344_keeps_its_default_resamples():
+    stored = (
+        b"ccopy_reg\n_reconstructor\np0\n(csurvfit.hypotheses.log_rank\nLogRankTest\np1\n"
+        b"c__builtin__\nobject\np2\nNtp3\nRp4\n(dp5\nVrho\np6\nF0.0\nsVmethod\np7\nVauto\np8\n"
+        b"sVn_resamples\np9\ng0\n(csurvfit.hypotheses.base\n_Unset\np10\nc__builtin__\nlong\np11\n"
+        b"I9999\ntp12\nRp13\nsVrandom_state\np14\nNsVn_jobs\np15\nNsVprogress\np16\nNsb."
+    )
+    opened, new = pickle.loads(stored), sf.LogRankTest()
+    assert opened.get_params() == new.get_params()
+    assert type(opened.n_resamples) is type(new.n_resamples)
