@@ -307,29 +307,26 @@ class LimitedFailure(_Subpopulations):
         widened = self._widened(request)
         lower, upper = np.full((2, len(grid.usable)), np.inf)
         note = "With any fraction below 1, the mean is infinite."
+        least = 0.0 if model.positive else -np.inf
         if not fit.objective.in_memory or fit.objective.penalty is not None:
-            lower[:] = -np.inf if not model.positive else 0.0
+            lower[:] = least
         elif fit.objective.widths[-1] != 0 and request.alternative != "less":
             method = "widened" if widened else "profile"
             alone, found = model.base.maximise(model.without_fraction(fit.likelihood))
             z = request.z * (model.widening(fit) if widened else 1.0)
             spare = z * z - 2 * (fit.value - found.value[0])
             if spare > 0 and not found.converged[0]:
-                lower[:] = -np.inf if not model.positive else 0.0
+                lower[:] = least
             elif spare > 0:
                 theta, hessian = found.theta[0], found.hessian[0]
                 maximum = {"theta": theta, "estimate": theta, "value": float(found.value[0])}
-                plain = replace(fit.without_last(alone), **maximum, hessian=hessian)
+                plain = replace(
+                    fit.without_last(alone), **maximum, hessian=hessian, cov=inverse(-hessian)
+                )
                 level = min(special.ndtr(np.sqrt(spare)), 1 - 1e-15)
                 bound = replace(request, level=level, method="profile", alternative="greater")
-                limits = self._with(replace(plain, cov=inverse(-hessian)))._plain_mean(grid, bound)[
-                    1
-                ]
-                lower, note = (
-                    cast(Limits, limits).lower,
-                    join_notes(note, cast(Limits, limits).note),
-                )
-        least = 0.0 if model.positive else -np.inf
+                limits = cast(Limits, self._with(plain)._plain_mean(grid, bound)[1])
+                lower, note = limits.lower, join_notes(note, limits.note)
         ends = request.sided(lower, upper, grid.given().get("age", least), np.inf)
         return Limits(*ends, method, join_notes(note, *model.caveats(fit)))
 

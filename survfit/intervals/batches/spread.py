@@ -70,20 +70,18 @@ class SpreadProfile:
             v * np.maximum(np.expm1(self.centre - np.log(v) + self.unit * np.sinh(t)), 0)
         )
 
-    def between_nodes(self, values: Array, count: int = _FINE) -> tuple[Array, Array]:
+    def between_nodes(self, values: Array) -> tuple[Array, Array]:
         """Return a finer grid, and the nodes' values interpolated to it."""
-        t = np.linspace(self.t[0], self.t[-1], count)
+        t = np.linspace(self.t[0], self.t[-1], _FINE)
         return t, CubicSpline(self.t, values)(t)
 
-    def density(self, count: int = _FINE) -> tuple[Array, Array]:
+    def density(self) -> tuple[Array, Array]:
         """Return a finer grid, and the likelihood with all else integrated out by Laplace's way."""
         strata = self.strata
         square, v = strata.variances(self.theta)
         logs = self.value - self.fit.value - np.linalg.slogdet(self.information)[1] / 2
         logs += strata.power * strata.log_spread(self.theta)
-        t, logs = self.between_nodes(
-            logs + np.log((square + strata.variance) / (square + v)), count
-        )
+        t, logs = self.between_nodes(logs + np.log((square + strata.variance) / (square + v)))
         return t, np.exp(logs - logs.max()) * np.cosh(t)
 
     def upper(self, tail: float) -> float:
