@@ -1,1 +1,1 @@
-"""Residuals, influence, nonparametric estimates and plotting positions."""
+"""Checks of a fit: residuals, influence, goodness of fit, concordance, and what its plots show."""

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import special
 
 from survfit.censoring import Sample
+from survfit.censoring.plans.laws import Laws
 from survfit.families.law import log1mexp
 from survfit.likelihood.loglik import Likelihood
-from survfit.models.exposure import Exposures
 from survfit.utils.types import Array
 
 RESIDUALS = ("standardized", "cox_snell", "martingale", "deviance")
@@ -42,20 +42,20 @@ def statuses(sample: Sample) -> Array:
     return np.where(sample.between > 0, 3 - np.isneginf(sample.lower), codes)
 
 
-def hazard_at(likelihood: Likelihood, theta: Array, y: Array) -> Array:
+def hazard_at(sample: Sample, laws: Laws, y: Array) -> Array:
     """Return the cumulative hazard of a unit, given that it would be seen."""
-    laws, rows, age = likelihood.laws(theta), np.arange(len(y)), likelihood.sample.truncation
+    rows, age = np.arange(len(sample)), sample.truncation
     hazard = np.where(np.isneginf(y), 0.0, laws.cumulative_hazard(y, rows))
     return hazard if age is None else hazard - log1mexp(laws.cumulative_hazard(age, rows) - hazard)
 
 
 def _hazard_reached(likelihood: Likelihood, theta: Array) -> Array:
     """Return the cumulative hazard at each time, or its mean over a failure's interval."""
-    sample = likelihood.sample
-    hazard = hazard_at(likelihood, theta, sample.time)
+    sample, laws = likelihood.sample, likelihood.laws(theta)
+    hazard = hazard_at(sample, laws, sample.time)
     if sample.between is None or sample.lower is None:
         return hazard
-    start = hazard_at(likelihood, theta, sample.lower)
+    start = hazard_at(sample, laws, sample.lower)
     width = hazard - start
     inside = np.where(width < 1e-4, width / 2 - width**2 / 12, 1 - width / np.expm1(width))
     return np.where(sample.between > 0, start + np.where(np.isinf(width), 1.0, inside), hazard)
@@ -64,7 +64,11 @@ def _hazard_reached(likelihood: Likelihood, theta: Array) -> Array:
 def cox_snell(likelihood: Likelihood, theta: Array) -> Array:
     """Return the cumulative hazard that each unit went through while it was observed."""
     hazard, entry = _hazard_reached(likelihood, theta), likelihood.sample.entry
-    return hazard if entry is None else hazard - hazard_at(likelihood, theta, entry)
+    return (
+        hazard
+        if entry is None
+        else hazard - hazard_at(likelihood.sample, likelihood.laws(theta), entry)
+    )
 
 
 def martingale(likelihood: Likelihood, theta: Array) -> Array:
@@ -76,8 +80,7 @@ def standardized(likelihood: Likelihood, theta: Array) -> Array:
     """Return (y - mu) / sigma; or the normal score, if a shape takes the place of sigma."""
     model, sample, y = likelihood.model, likelihood.sample, likelihood.sample.time
     if not (model.has_sigma or model.pivotal):
-        own = model.standardized(hazard := _hazard_reached(likelihood, theta))
-        return -special.ndtri_exp(-hazard) if own is None else own
+        return model.standardized(_hazard_reached(likelihood, theta))
     eta = likelihood.predictors(theta)
     if sample.between is not None:
         whole = replace(likelihood, sample=replace(sample, truncation=None))
@@ -134,9 +137,7 @@ def deviance(likelihood: Likelihood, theta: Array) -> Array:
 
 def residuals(kind: str, likelihood: Likelihood, theta: Array) -> Array:
     """Return one of `RESIDUALS`, a chunk of rows at a time."""
-    if isinstance(likelihood, Exposures):  # a life's residual is that of its exposure
-        likelihood = likelihood.of_exposure(theta)
-        theta = theta[len(theta) - likelihood.size :]
+    likelihood = likelihood.at_constant_stress(theta)  # a life's residual is that of its exposure
     function = (standardized, cox_snell, martingale, deviance)[RESIDUALS.index(kind)]
     return np.concatenate([function(chunk, theta) for chunk in likelihood.chunks()])
 

@@ -1,12 +1,10 @@
-"""One estimator for each family. Their behaviour is in `Regression` and its subclasses."""
+"""One estimator for each family. Their behaviour is in `Regression`."""
 
-from survfit.estimators.progressive import ProgressiveMethods
-from survfit.estimators.rank_regression import RANK_METHODS, RankRegression
 from survfit.estimators.regression import Regression
 from survfit.families import catalogue
 
 
-class WeibullAFT(ProgressiveMethods):
+class WeibullAFT(Regression):
     """Weibull regression: log T = x'b + sigma Z, with Z smallest extreme value.
 
     The Weibull shape is 1 / sigma and its scale is exp(x'b).
@@ -30,7 +28,7 @@ class WeibullAFT(ProgressiveMethods):
     family = catalogue.WEIBULL
 
 
-class LogNormalAFT(ProgressiveMethods):
+class LogNormalAFT(Regression):
     """Lognormal regression: log T = x'b + sigma Z, with Z standard normal.
 
     The options, attributes and methods are those of `Regression`.
@@ -52,10 +50,9 @@ class LogNormalAFT(ProgressiveMethods):
     """
 
     family = catalogue.LOGNORMAL
-    _methods = ("mle", "em", "amle", *RANK_METHODS)
 
 
-class LogLogisticAFT(RankRegression):
+class LogLogisticAFT(Regression):
     """Log-logistic regression: log T = x'b + sigma Z, with Z standard logistic.
 
     The shape is 1 / sigma and the scale, which is the median, is exp(x'b).
@@ -76,7 +73,7 @@ class LogLogisticAFT(RankRegression):
     family = catalogue.LOGLOGISTIC
 
 
-class ExponentialAFT(RankRegression):
+class ExponentialAFT(Regression):
     """Exponential regression, with mean life exp(x'b).
 
     The options, attributes and methods are those of `Regression`.
@@ -131,7 +128,7 @@ class GeneralizedGammaAFT(Regression):
     family = catalogue.GENERALIZED_GAMMA
 
 
-class NormalProgressive(ProgressiveMethods):
+class NormalProgressive(Regression):
     """Normal regression for the response as given: Y = x'b + sigma Z.
 
     It takes every kind of censoring, progressive or not.
@@ -154,10 +151,9 @@ class NormalProgressive(ProgressiveMethods):
     """
 
     family = catalogue.NORMAL
-    _methods = ("mle", "em", "amle", *RANK_METHODS)
 
 
-class ExtremeValue(ProgressiveMethods):
+class ExtremeValue(Regression):
     """Smallest extreme value regression for the response as given: Y = x'b + sigma Z.
 
     The options, attributes and methods are those of `Regression`.

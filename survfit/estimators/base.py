@@ -3,7 +3,6 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self, cast
 
 import numpy as np
@@ -11,11 +10,15 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from survfit.diagnostics.goodness import Replicates, judge_fit
 from survfit.estimators.storage import FORMAT_VERSION, blank, migrate
-from survfit.estimators.summary import MEANINGS, Description
+from survfit.estimators.summary import Description
 from survfit.exceptions import DataError, held_warnings
 from survfit.formula.model_data import describe_missing
-from survfit.intervals.options import IntervalOptions, Limits, join_notes
+from survfit.hypotheses.base import BOOTSTRAP_NOTE
+from survfit.hypotheses.goodness.common import report_ties
+from survfit.hypotheses.results import HypothesisResult
+from survfit.inference.options import METHODS, IntervalOptions, Limits
 from survfit.utils.keywords import CheckedKeywords
 from survfit.utils.options import N_RESAMPLES, choose, listing, nearest
 from survfit.utils.report import Summary
@@ -34,6 +37,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
     """
 
     _fitted: Any
+    context: Mapping[str, Any] | None
 
     def set_params(self, **params: Any) -> Self:
         """Set options, as in scikit-learn.
@@ -134,6 +138,10 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
 
         A side that a one-sided request leaves open holds the end of the parameter's range.
         """
+
+    @abstractmethod
+    def _replicates(self) -> Replicates:
+        """Return the data with their fitted laws, and the way to simulate and refit the test."""
 
     def _textbook_errors(self) -> pd.Series:
         """Return the standard errors of the textbook parameters."""
@@ -305,9 +313,54 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
             facts["Dropped"] = describe_missing(source.missing, source.n_missing)
         facts["Log-likelihood"] = f"{self.loglik_:.3f} (AIC {self.aic_:.2f}, BIC {self.bic_:.2f})"
         facts["Limits"] = f"{request.describe()}, method {limits.method}"
-        if limits.method in MEANINGS:
-            facts["That is"] = MEANINGS[limits.method]
+        if limits.method in METHODS:
+            facts["That is"] = METHODS[limits.method]
         return Summary(about.title, facts, tables, [*filter(None, notes)])
+
+    def goodness_of_fit(
+        self,
+        *,
+        n_resamples: int = N_RESAMPLES,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> HypothesisResult:
+        """Test whether the lives follow the fitted model. A small p-value rejects it.
+
+        The statistic is a distance between the Cox-Snell residuals and the exponential law that they
+        should have, for any censoring. It judges the shape of the law of life, and not whether a term
+        is missing: for that, use `anova`. The p-value comes from running the test again under the
+        maximum likelihood fit, and refitting each time.
+
+        Parameters
+        ----------
+        n_resamples : int, optional
+            By default there are 199 to 999 refits, by their cost, and fewer once the p-value is above 0.1.
+        random_state, n_jobs, progress
+            As for `confint`. Without a seed, the result is the same on every run.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> fluid = sf.datasets.load("insulating_fluid")
+        >>> models = (each("minutes ~ log(kv)").fit(fluid) for each in (sf.WeibullAFT, sf.ExponentialAFT))
+        >>> [model.goodness_of_fit().pvalue < 0.05 for model in models]
+        [False, True]
+        """
+        if self.n_events_ <= self._n_parameters:
+            raise DataError(
+                f"A test of fit needs more failures than the model's {self._n_parameters} parameters, and there are {self.n_events_:g}."
+            )
+        replicates, options = self._replicates(), {"n_jobs": n_jobs, "progress": progress}
+        found, note = judge_fit(replicates, n_resamples, random_state, **options)
+        return HypothesisResult(
+            title="Test of fit",
+            statistic_name="distance of the Cox-Snell residuals",
+            method="bootstrap",
+            facts={"Null hypothesis": self._describe().equation},
+            notes=(*filter(None, [BOOTSTRAP_NOTE, note]), *report_ties([replicates.sample])),
+            **found,
+        )
 
     def _lives(self, request: IntervalOptions) -> tuple[pd.DataFrame, str]:
         """Return B10, the median and the mean of one sample with their limits, and any note."""
@@ -352,7 +405,7 @@ def noting_outside(
         return limits
     which = f" of {listing(np.array(names)[outside])}" if names else ""
     note = f"The estimate{which} lies outside its limits, which allow for the estimator's bias."
-    return replace(limits, note=join_notes(limits.note, note))
+    return limits.noted(note)
 
 
 def with_method(frame: pd.DataFrame, limits: Limits, request: IntervalOptions) -> pd.DataFrame:

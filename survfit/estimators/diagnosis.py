@@ -6,19 +6,14 @@ import numpy as np
 import pandas as pd
 
 from survfit.diagnostics import residuals as rows
-from survfit.diagnostics.likelihood_ratio import check_testable, ratio_table, term_chain
-from survfit.exceptions import DataError, held_warnings
-from survfit.formula import Table
-from survfit.formula.model_data import gaps_in
+from survfit.diagnostics.scene import fitted_rows
+from survfit.inference.anova import check_testable, ratio_table, term_chain
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.linalg import inverse
 from survfit.utils.keywords import CheckedKeywords
 from survfit.utils.options import N_RESAMPLES, choose
 from survfit.utils.types import RandomState
-
-# The covariates are compared on about this many rows.
-_CHECKED = 2000
 
 
 def residual_kind(kind: Any, others: tuple[Any, ...] = ()) -> Any:
@@ -167,22 +162,3 @@ class Diagnosis(CheckedKeywords):
         with np.errstate(all="ignore"):
             values = rows.influence(units, fit.theta, response)
         return pd.DataFrame(values, index, fit.coordinates.names)
-
-
-def fitted_rows(fit: Fit, data: Any) -> Table:
-    """Return the rows of `data` that the fit used; refuse data that aren't those it was given."""
-    likelihood, kept = fit.likelihood, fit.source.kept
-    table, count = Table(data, 0, fit.source.columns), len(likelihood.sample)
-    problem = "data must be what the model was fitted to, in the same order, but "
-    if len(table) != count if kept is None else len(table) <= kept.max():
-        raise DataError(problem + f"it has {len(table):,} rows where the fit used {count:,}.")
-    table = table if kept is None else table.take(kept)
-    places = np.arange(0, count, max(1, count // _CHECKED))
-    some, expected = table.take(places), likelihood.rows(places)
-    if not gaps_in(some, fit.required(table)):
-        with held_warnings():
-            given = fit.likelihood_of(expected.sample, some).designs
-        pairs = zip(given, expected.designs, strict=True)
-        if all(x is None or np.allclose(ours, x, atol=1e-4) for ours, x in pairs):  # type: ignore[arg-type]
-            return table
-    raise DataError(problem + "its covariates differ.")

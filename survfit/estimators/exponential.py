@@ -2,34 +2,41 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from survfit.censoring import FailurePlan, Sample, make_plan
+from survfit.censoring.plans.laws import Laws
 from survfit.censoring.plans.plan import Plan
 from survfit.censoring.plans.unit_plan import censoring_kind
+from survfit.diagnostics.goodness import Replicates
+from survfit.diagnostics.scene import PlotGroup, Scene, time_label
 from survfit.estimators.base import Estimator
 from survfit.estimators.grid import Grid, make_grid
-from survfit.estimators.plotting.groups import time_label
-from survfit.estimators.plotting.life import LifePlots, PlotGroup, Scene
+from survfit.estimators.plotting.life import LifePlots
 from survfit.estimators.predictions import Predictions
 from survfit.estimators.simulation import simulated_responses
 from survfit.estimators.summary import Description
 from survfit.exceptions import DataError, NoMaximumError
 from survfit.formula import Rows, Table, select_rows
 from survfit.formula.model_data import Source
-from survfit.intervals.exponential.limits import parameter_limits, prediction_limits
-from survfit.intervals.exponential.quantities import Draws
-from survfit.intervals.exponential.scale import ExponentialData
-from survfit.intervals.options import IntervalOptions, Limits
+from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.existence import USE_WEIBAYES
+from survfit.models.exponential.limits import parameter_limits, prediction_limits
+from survfit.models.exponential.model import (
+    ExponentialLaws,
+    exponential_loglik,
+    exponential_mle,
+    totals,
+)
+from survfit.models.exponential.quantities import Draws
+from survfit.models.exponential.scale import ExponentialData
+from survfit.models.exponential.spacings import SCALES, SpacingEstimators, check_location
 from survfit.plots.curves import Paper
-from survfit.solvers.exponential import ExponentialLaws, exponential_loglik, totals
-from survfit.solvers.exponential_spacings import SCALES, SpacingEstimators, check_location
 from survfit.utils.options import listing
 from survfit.utils.types import Array, RandomState
 
@@ -220,11 +227,7 @@ class TwoParameterExponential(Predictions, LifePlots, Estimator):
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
     ) -> None:
-        self.formula = formula
-        self.method = method
-        self.location = location
-        self.missing = missing
-        self.context = context
+        self._keep(locals())
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the model.
@@ -304,6 +307,17 @@ class TwoParameterExponential(Predictions, LifePlots, Estimator):
     def _grid(self, X: Any, at: dict[str, Any], age: Any) -> Grid:
         return make_grid(Table(X, 1), [], at, age, self._fitted.source.unit)
 
+    def _replicates(self) -> Replicates:
+        data = self._fitted.data
+        laws = ExponentialLaws(*exponential_mle(data.sample, data.location))
+
+        def again(size: int, rng: np.random.Generator) -> tuple[Sample, Laws, Array]:
+            batch = data.plan.simulate(laws, size, rng)
+            location, scale = exponential_mle(batch, data.location)
+            return batch, ExponentialLaws(location[:, None], scale[:, None]), ~np.isnan(scale)
+
+        return Replicates(data.sample, laws, again, data.plan.width(laws))
+
     def _quantity(
         self, kind: str, grid: Grid, request: IntervalOptions | None
     ) -> tuple[Array, Limits | None]:
@@ -362,7 +376,12 @@ class TwoParameterExponential(Predictions, LifePlots, Estimator):
         (50, 3)
         """
         fitted = self._fitted
-        draw = partial(fitted.plan.simulate, ExponentialLaws(*fitted.params), by_unit=True)
+
+        def draw(count: int, rng: np.random.Generator) -> tuple[Sample, Array]:
+            batch = fitted.plan.simulate(ExponentialLaws(*fitted.params), count, rng, by_unit=True)
+            rows, kept = cast(Array, batch.row), fitted.source.kept
+            return batch, rows if kept is None else kept[rows]
+
         return simulated_responses(
             draw, fitted.plan, fitted.sample, fitted.source, size, random_state
         )

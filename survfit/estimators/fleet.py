@@ -1,6 +1,7 @@
 """The units that a forecast is for: their ages, their groups, and the periods that count."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,16 +18,19 @@ from survfit.censoring.responses.columns import (
     number_rows,
     rows_at,
 )
-from survfit.diagnostics.forecast import Fleet
-from survfit.estimators.diagnosis import fitted_rows
+from survfit.censoring.stress_profile import StressProfile
+from survfit.diagnostics.scene import fitted_rows
 from survfit.estimators.scoring import scored_rows
 from survfit.exceptions import DataError, held_warnings, warn
 from survfit.formula import Table
 from survfit.formula.expression import expression
 from survfit.formula.model_data import gaps_in
 from survfit.formula.parse import split
+from survfit.inference.forecast import Fleet
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
+from survfit.models.exposure.likelihood import Exposures
+from survfit.models.exposure.mission import profile_extras
 from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.limits import MAX_CELLS
 from survfit.utils.options import listing, nearest
@@ -94,7 +98,8 @@ def other_units(fit: Fit, X: Any, age: Any, count: Any) -> Units:
             "Give the units' present ages with age=, which is 0 for new units. If X is what the "
             "model was fitted to, pass it as data= instead, to forecast for its survivors."
         )
-    table = Table(X, 1, fit.source.columns)
+    profile = X if isinstance(X, StressProfile) else None
+    table = Table(X if profile is None else profile.to_frame()[:1], 1, fit.source.columns)
     age, count = (table[v] if isinstance(v, str) else v for v in (age, count))
     ages, counts = as_numbers(age, "age", fit.source.unit), as_counts(count, "count")
     size = len(table) if len(table) != 1 else max(len(ages), len(counts))
@@ -113,7 +118,10 @@ def other_units(fit: Fit, X: Any, age: Any, count: Any) -> Units:
                 "units out would lower the forecast, so fill the values in or drop the rows."
             )
     sample = Sample(_on_y_scale(fit, ages), np.zeros(size), counts)
-    return Units(fit.likelihood_of(sample, table), ages, table)
+    units = fit.likelihood_of(sample, table)
+    if profile is not None:
+        units = Exposures.of(replace(units, extras=profile_extras(fit, profile, size)))
+    return Units(units, ages, table)
 
 
 def _on_y_scale(fit: Fit, ages: Array) -> Array:
@@ -194,11 +202,7 @@ def make_fleet(
 
 def _covariates(fit: Fit, rows: Array) -> dict[Hashable, Any]:
     """Read back from the design the columns that are terms as they stand, or in C()."""
-    found: dict[Hashable, Any] = {}
-    if batch := fit.model.learnt().get("batch"):
-        labels = pd.Series(batch["labels"]).array
-        found[batch["column"]] = labels[fit.likelihood.extras["batch"][rows]]
-    coordinates = fit.coordinates
+    found, coordinates = fit.likelihood.labels(rows), fit.coordinates
     parts = fit.designs, fit.likelihood.designs, coordinates.spans, coordinates.slices
     for design, x, span, part in zip(*parts, strict=True):
         if design is None or x is None or len(x) != len(design.names):

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from survfit.censoring.responses.columns import as_numbers, is_column, rows_at
+from survfit.censoring.stress_profile import StressProfile
 from survfit.exceptions import DataError, warn
 from survfit.formula import Table
 from survfit.formula.model_data import describe_missing, gaps_in
+from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
+from survfit.models.exposure.mission import under_profile
 from survfit.utils.limits import MAX_CELLS
 from survfit.utils.types import Array
 
@@ -116,10 +119,26 @@ def make_grid(
     return Grid(index, table.take(kept), columns, usable, source)
 
 
+class _Profiled(Table):
+    """The one row of a prediction under a profile of stress."""
+
+    def __init__(self, profile: StressProfile) -> None:
+        super().__init__(None, 1)
+        self.profile = profile
+
+
 def fit_grid(fit: Fit, X: Any, at: dict[str, Any], age: Any) -> Grid:
-    """Lay out a prediction from a fit, for new data."""
-    table = Table(X, 1, fit.source.columns)
-    grid = make_grid(table, fit.required(table), at, age, fit.source.unit)
+    """Lay out a prediction from a fit, for new data or a `StressProfile`."""
+    stepped = isinstance(X, StressProfile)
+    table = _Profiled(X) if stepped else Table(X, 1, fit.source.columns)
+    grid = make_grid(table, [] if stepped else fit.required(table), at, age, fit.source.unit)
     if fit.model.positive:
         grid.refuse_negative(fit.model.label)
     return grid
+
+
+def distributions(fit: Fit, table: Table) -> Distributions:
+    """Return the distribution of life in each row of a grid's table."""
+    if isinstance(table, _Profiled):
+        return under_profile(fit, table.profile)
+    return fit.distributions(table)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +11,11 @@ from scipy import stats
 from survfit.censoring import JointProgressive, Scheme
 from survfit.censoring.joint import SimulatedJoint, draw_joint
 from survfit.censoring.plans.plan import UnseenPlan
+from survfit.diagnostics.goodness import Replicates
+from survfit.diagnostics.scene import PlotGroup, Scene, paper_of, time_label
 from survfit.estimators.base import Estimator
 from survfit.estimators.grid import Grid, make_grid
-from survfit.estimators.plotting.groups import paper_of, time_label
-from survfit.estimators.plotting.life import LifePlots, PlotGroup, Scene
+from survfit.estimators.plotting.life import LifePlots
 from survfit.estimators.predictions import Predictions
 from survfit.estimators.quantity import predict_quantity
 from survfit.estimators.simulation import fits_frame, simulated
@@ -24,26 +24,17 @@ from survfit.exceptions import DataError, NoMaximumError
 from survfit.formula import Table, select_rows
 from survfit.formula.factors import code_levels, plain_level
 from survfit.formula.model_data import Rows, Source
-from survfit.intervals import quantities
-from survfit.intervals.dispatch import find_limits
-from survfit.intervals.estimand import Estimand
-from survfit.intervals.joint.conditional import conditional, future_tail
-from survfit.intervals.joint.region import JointRegion, exact_shape
-from survfit.intervals.methods.simulated import limits_from_draws
-from survfit.intervals.options import IntervalOptions, Limits
+from survfit.inference import quantities
+from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
-from survfit.solvers.joint_weibull import SHAPE_SOLVERS, JointFit, as_regression, as_theta, estimate
+from survfit.models.joint.inference import JointInference, joint_replicates
+from survfit.models.joint.model import SHAPE_SOLVERS, JointFit, as_regression, estimate
+from survfit.models.joint.region import JointRegion, exact_shape
 from survfit.utils.options import N_RESAMPLES, probability
 from survfit.utils.types import Array, RandomState
 
 PARAMETERS = ("shape", "rate_1", "rate_2")
-_OF_PREDICTIONS = ("conditional", "profile", "wald", "bootstrap")
-_APPLY_TO = {
-    "shape": (*_OF_PREDICTIONS, "asymptotic", "exact"),
-    "rates": (*_OF_PREDICTIONS, "asymptotic"),
-    "predictions": _OF_PREDICTIONS,
-}
 # The variance of a rate holds its square, which must be a floating-point number.
 _MOST_LOG_RATE = 340
 
@@ -113,21 +104,6 @@ def _joint(kept: dict[str, Any], method: str) -> JointFit:
     )
 
 
-def _check(request: IntervalOptions, what: str) -> None:
-    reason = f"doesn't apply to the {what} of JointWeibull"
-    request.check_method(lambda method: "" if method in _APPLY_TO[what] else reason)
-
-
-def _percentile(joint: JointFit, _: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
-    """Return the percentile bootstrap limits of Mondal and Kundu."""
-    refits = joint.refit_simulated(request.n_resamples, **request.simulation)
-    (found,), note = refits.kept("are left out (a line had no failures)")
-    thetas = as_theta(found)[:, None]
-    return limits_from_draws(
-        lambda part: part.value(thetas), len(found), estimand, request, "bootstrap", note
-    )
-
-
 class JointWeibull(Predictions, LifePlots, Estimator):
     """Two Weibull lines with one shape, under balanced joint progressive censoring.
 
@@ -174,9 +150,7 @@ class JointWeibull(Predictions, LifePlots, Estimator):
         method: str = "mle",
         context: Mapping[str, Any] | None = None,
     ) -> None:
-        self.formula = formula
-        self.method = method
-        self.context = context
+        self._keep(locals())
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit the data of a formula, or ``fit(None, response)``. Weights are refused.
@@ -269,23 +243,14 @@ class JointWeibull(Predictions, LifePlots, Estimator):
     def _codes(self, labels: pd.Series) -> Array:
         return code_levels(labels, self.lines_, self._fitted.extras["line_name"])
 
-    def _distributions(self, table: Table) -> Distributions:
+    def _distributions(self, _: Fit, table: Table) -> Distributions:
         return self._of_lines(self._codes(table[self._fitted.extras["line_name"]]))
-
-    def _find_limits(self, estimand: Estimand, request: IntervalOptions) -> Limits:
-        if request.method in ("wald", "profile"):
-            return find_limits(self._fitted, estimand, request)
-        name, method = (
-            ("bootstrap", _percentile)
-            if request.method == "bootstrap"
-            else ("conditional", conditional)
-        )
-        return find_limits(self._fitted, estimand, request, (name, partial(method, self._joint)))  # type: ignore[arg-type]
 
     @np.errstate(all="ignore")
     def _limits(self, names: list[str], request: IntervalOptions, test: bool) -> Limits:
         places, joint = np.array([PARAMETERS.index(name) for name in names]), self._joint
-        _check(request, "rates" if places.any() else "shape")
+        own = ["asymptotic"] + ([] if places.any() else ["exact"])
+        request.check_method(lambda each: "" if each in own else self._inference.obstacle(each))
         # The log of the shape is minus that of sigma, and a log rate is z at a time of 1.
         estimand = replace(
             quantities.survival(self._of_lines(np.maximum(places - 1, 0)), 0.0 * places, None),
@@ -298,7 +263,7 @@ class JointWeibull(Predictions, LifePlots, Estimator):
             lower, upper = np.maximum(ends[:, places], 0)
             return Limits(*request.sided(lower, upper, 0.0, np.inf), "asymptotic")
         if request.method not in ("auto", "exact") or places.all():
-            return self._find_limits(estimand, request)
+            return self._inference.limits(estimand, request)
         chances = np.log(request.tail), np.log1p(-request.tail)
         shape = [exact_shape(joint.y[None], joint.counts, chance)[0] for chance in chances]
         lower, upper = (
@@ -306,7 +271,7 @@ class JointWeibull(Predictions, LifePlots, Estimator):
         )
         if not places.any():
             return Limits(lower, upper, "exact")
-        rates = self._find_limits(estimand.take(places > 0), request)
+        rates = self._inference.limits(estimand.take(places > 0), request)
         lower[places > 0], upper[places > 0] = rates.lower, rates.upper
         return Limits(lower, upper, "exact (shape), conditional (rates)")
 
@@ -326,16 +291,16 @@ class JointWeibull(Predictions, LifePlots, Estimator):
     def _quantity(
         self, kind: str, grid: Grid, request: IntervalOptions | None
     ) -> tuple[Array, Limits | None]:
-        def future(fit: Fit, rows: Distributions, age: Any, request: IntervalOptions) -> Limits:
-            estimand = quantities.quantile(rows, np.full(len(rows.base), -np.expm1(-1)), age)
-            method = partial(conditional, self._joint, chance=future_tail)
-            return find_limits(fit, estimand, request, ("conditional", method))
-
-        if request is not None:
-            _check(request, "predictions")
         return predict_quantity(
-            self._fitted, kind, grid, request, self._distributions, self._find_limits, future
+            self._fitted, self._inference, kind, grid, request, self._distributions
         )
+
+    @property
+    def _inference(self) -> JointInference:
+        return JointInference(self._fitted, self._joint)
+
+    def _replicates(self) -> Replicates:
+        return joint_replicates(self._fitted, self._joint)
 
     def _scene(self, data: Any, by: Any, at: Any) -> Scene:
         if by is not None or at is not None:
@@ -378,7 +343,9 @@ class JointWeibull(Predictions, LifePlots, Estimator):
         array([56.2, 25. ])
         """
         grid = self._grid(X, {}, None)
-        scale = grid.expand(np.exp(self._distributions(grid.table).eta(self._fitted.estimate)[0]))
+        scale = grid.expand(
+            np.exp(self._distributions(self._fitted, grid.table).eta(self._fitted.estimate)[0])
+        )
         return stats.weibull_min(self._joint.shape, scale=scale[0] if len(scale) == 1 else scale)
 
     def expected_duration(self) -> float:

@@ -4,34 +4,12 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from survfit.estimators.likelihood import LikelihoodEstimator
+from survfit.estimators.regression import Regression
 from survfit.likelihood.model import Model
-from survfit.models.numerical import OwnModel, model_of
+from survfit.models.numerical.own import OwnModel
 
 
-class _WithFormulas(LikelihoodEstimator):
-    def __init__(
-        self,
-        formula: str | None = None,
-        *,
-        formulas: Mapping[str, str] | None = None,
-        fixed: Mapping[str, float] | None = None,
-        cov_type: str = "observed",
-        cluster: str | None = None,
-        penalty: float = 0.0,
-        missing: str = "drop",
-        context: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.formula = formula
-        self.formulas = formulas
-        self.fixed = fixed
-        self.cov_type = cov_type
-        self.cluster = cluster
-        self.penalty = penalty
-        self.missing = missing
-        self.context = context
-
-
-class LifeModel(_WithFormulas):
+class LifeModel(LikelihoodEstimator):
     """The base class for a model of your own: write its likelihood, and get all of the inference.
 
     A subclass has `parameters`, a dict from each name to its link ("log", "identity" or "logit"),
@@ -68,13 +46,27 @@ class LifeModel(_WithFormulas):
 
     parameters: ClassVar[Mapping[str, str]]
 
+    def __init__(
+        self,
+        formula: str | None = None,
+        *,
+        formulas: Mapping[str, str] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        cov_type: str = "observed",
+        cluster: str | None = None,
+        penalty: float = 0.0,
+        missing: str = "drop",
+        context: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._keep(locals())
+
     def _model(self, options: dict[str, Any], **learnt: Any) -> Model:
         owner = self._with(None)
         owner.__dict__.update(options)
         return OwnModel(owner, **learnt)
 
 
-class AFT(_WithFormulas):
+class AFT(Regression):
     """Accelerated life regression with any continuous scipy distribution on the positive line.
 
     The distribution's scale is exp(x'b), and its shapes follow in `params_` under scipy's names.
@@ -87,8 +79,10 @@ class AFT(_WithFormulas):
         Such as ``scipy.stats.invgauss``, or the name of that or of one of survfit's families.
     formulas : dict, optional
         A right side for any shape, as in ``{"c": "~ lot"}``. A positive one is modelled by its log.
-    fixed, cov_type, cluster, penalty, missing, context
+    fixed, cov_type, cluster, penalty, missing, context, scale_formula
         As for `WeibullAFT`.
+    method, threshold
+        As for `WeibullAFT`. Like ``id=`` and ``(1 | batch)``, they need one of survfit's families.
 
     Examples
     --------
@@ -111,15 +105,8 @@ class AFT(_WithFormulas):
         penalty: float = 0.0,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
+        method: str = "mle",
+        scale_formula: str | None = None,
+        threshold: bool = False,
     ) -> None:
-        options: Any = {
-            "cluster": cluster,
-            "penalty": penalty,
-            "missing": missing,
-            "context": context,
-        }
-        super().__init__(formula, formulas=formulas, fixed=fixed, cov_type=cov_type, **options)
-        self.family = family
-
-    def _model(self, options: dict[str, Any], **learnt: Any) -> Model:
-        return model_of(options["family"], **learnt)
+        self._keep(locals())

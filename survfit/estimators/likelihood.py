@@ -1,9 +1,10 @@
 """The estimator of any model. A subclass says which model, and has no inference of its own."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,12 @@ from sklearn.utils import Tags
 
 from survfit.censoring.plans.follow_up import chained
 from survfit.censoring.sample import Sample
-from survfit.estimators.acceleration import Acceleration
+from survfit.diagnostics.goodness import Replicates, replicates_of
 from survfit.estimators.base import Estimator
+from survfit.estimators.decisions import Decisions
 from survfit.estimators.diagnosis import Diagnosis
-from survfit.estimators.forecasting import Forecasting
-from survfit.estimators.grid import Grid, fit_grid
+from survfit.estimators.extensions import EXTENSIONS
+from survfit.estimators.grid import Grid, distributions, fit_grid
 from survfit.estimators.plotting.regression import RegressionPlots
 from survfit.estimators.quantity import frozen, predict_quantity
 from survfit.estimators.scoring import mean_loglik, scored_rows
@@ -26,19 +28,24 @@ from survfit.exceptions import DataError, warn
 from survfit.families.family import NaturalParameter
 from survfit.formula.design import Design, share_built
 from survfit.formula.model_data import Rows, select_rows
-from survfit.formula.table import Positions, Table
-from survfit.intervals import quantities
-from survfit.intervals.dispatch import find_limits
-from survfit.intervals.estimand import Estimand
-from survfit.intervals.methods.wald import standard_errors
-from survfit.intervals.options import IntervalOptions, Limits
+from survfit.formula.parse import batch_column
+from survfit.formula.table import Positions
+from survfit.inference import quantities
+from survfit.inference.base import Inference
+from survfit.inference.estimand import Estimand
+from survfit.inference.methods.wald import standard_errors
+from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.batch import simulate_fits
 from survfit.likelihood.coordinates import LINKS
 from survfit.likelihood.covariance import COV_TYPES
-from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit, fit_sample
-from survfit.likelihood.loglik import CHUNK
-from survfit.likelihood.model import Model
+from survfit.likelihood.loglik import CHUNK, Likelihood
+from survfit.likelihood.model import SPREAD, Model
+from survfit.models.batches.likelihood import BatchLikelihood
+from survfit.models.batches.model import RandomBatch
+from survfit.models.exposure.model import by_last_row
+from survfit.models.location_scale.estimates import for_limits
+from survfit.models.location_scale.exact import unbounded
 from survfit.out_of_core.fit import fit_dask, score_dask
 from survfit.out_of_core.partitions import Partitions
 from survfit.utils.labels import warn_of_near_twins
@@ -59,9 +66,7 @@ _CHAINED = (
 )
 
 
-class LikelihoodEstimator(
-    RegressorMixin, Diagnosis, Forecasting, Acceleration, RegressionPlots, Estimator
-):
+class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots, Estimator):
     """Fits a `Model` by maximum likelihood.
 
     A subclass has the options `formula`, `fixed`, `cov_type`, `cluster`, `penalty`, `missing` and
@@ -70,7 +75,16 @@ class LikelihoodEstimator(
 
     _fitted: Fit
     #: The values of the option `method`, if there is one.
-    _methods: ClassVar[tuple[str, ...] | None] = None
+    _methods: ClassVar[Collection[str] | None] = None
+    #: The `EXTENSIONS` that go with the model.
+    _extensions: ClassVar[tuple[str, ...]] = ()
+    # The options that every subclass has.
+    formula: str | None
+    fixed: Mapping[str, float] | None
+    cov_type: str
+    cluster: str | None
+    penalty: float
+    missing: str
 
     @abstractmethod
     def _model(self, options: dict[str, Any], **learnt: Any) -> Model:
@@ -78,48 +92,53 @@ class LikelihoodEstimator(
 
     def _formulas(self, options: dict[str, Any], model: Model) -> dict[str, tuple[str, Any]]:
         """Return the further formulas by their parameters' names, each after its option's name."""
-        formulas, formula = options.get("formulas"), options.get("scale_formula")
-        if formulas is not None:
-            names = [each.name for each in model.parameters if not each.driven]
-            if not isinstance(formulas, Mapping) or not names:
+        formulas, spread, found = options.get("formulas"), options.get("scale_formula"), {}
+        others = [each for each in model.parameters if not each.driven]
+        if spread is not None:
+            if all(each.link != "log" for each in others):
                 raise DataError(
-                    'formulas must be a dict, such as {"shape": "~ lot"}, for parameters other '
-                    f"than the first; here those are {listing(names) or 'none'}."
+                    f"The {model.label} model has no spread for a scale_formula; use a Weibull."
                 )
-            return {
-                choose("Each name in formulas", k, names): (f"formulas[{k!r}]", v)
-                for k, v in formulas.items()
-            }
-        if formula is None:
-            return {}
-        spreads = [each.name for each in model.parameters if each.link == "log" and not each.driven]
-        if not spreads:
-            raise DataError("The exponential has no spread for a scale_formula; use WeibullAFT.")
-        return {spreads[0]: ("scale_formula", formula)}
+            found[SPREAD] = "scale_formula", spread
+        if formulas is None:
+            return found
+        names = [each.name for each in others if not found or each.link != "log"]
+        if not isinstance(formulas, Mapping) or not names:
+            raise DataError(
+                'formulas must be a dict, such as {"shape": "~ lot"}, for parameters that have no other '
+                f"formula; here those are {listing(names) or 'none'}."
+            )
+        given = formulas.items()
+        return found | {
+            choose("Each name in formulas", k, names): (f"formulas[{k!r}]", v) for k, v in given
+        }
 
     def _labels(self, options: dict[str, Any]) -> dict[str, Any]:
         """Return the columns that label the rows, by their options' names."""
-        return {}
+        column = batch_column(options["formula"]) if "batch" in self._extensions else None
+        return {} if column is None else {"batch": column}
 
     def _learn(self, options: dict[str, Any], rows: Rows) -> dict[str, Any]:
         """Return what the model has to take from the rows before it can be fitted."""
-        return {}
+        found = {name: EXTENSIONS[name].learn(options, rows) for name in self._extensions}
+        return {name: keywords for name, keywords in found.items() if keywords is not None}
 
     def _model_of_parts(self, options: dict[str, Any], partitions: Partitions) -> Model:
         """Return the model, with what `_learn` would take from all the rows of a Dask frame."""
         return self._model(options)
 
-    def _sample(self, model: Model, rows: Rows) -> tuple[Sample, Array | None]:
-        """Return the rows' sample on the y scale, and their life tests."""
-        return rows.sample_for(model.label, model.positive, model.log_time)
+    def _inference(self, method: str = "auto") -> Inference:
+        """Return what finds the fit's limits, by a method."""
+        return Inference.of(for_limits(self._fitted), method)
 
-    def _find_limits(self, estimand: Estimand, request: IntervalOptions) -> Limits:
-        """Return the limits of parameters or predictions."""
-        return find_limits(self._fitted, estimand, request)
-
-    def _distributions(self, table: Table) -> Distributions:
-        """Return the distributions of life that predictions for some rows are of."""
-        return self._fitted.distributions(table)
+    def _other_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Likelihood]:
+        """Read other data as the fit read its own, and return their likelihood too."""
+        fit, model, options = self._fitted, self._fitted.model, self._fitted.source.options
+        rows = scored_rows(fit, X, y, sample_weight, model.positive, **self._labels(options))
+        if "exposure" in self._extensions and "id" in rows.response.columns:
+            model = self._model(options, **model.learnt() | {"exposure": {}})
+        likelihood = fit.likelihood_of(model.read(rows)[0], rows.table)
+        return rows, model.objective(replace(likelihood, model=model))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -181,7 +200,7 @@ class LikelihoodEstimator(
         )
         if learnt := self._learn(options, rows):
             model = self._model(options, **learnt)
-        sample, tests = self._sample(model, rows)
+        sample, tests = model.read(rows)
         if sample.unit is None and sample.entry is not None and chained(sample):
             warn(_CHAINED)
         found = rows.learn(self.context or {})
@@ -195,7 +214,7 @@ class LikelihoodEstimator(
         long = len(sample) > CHUNK and len(found[0][0].names) < _WIDE
         with one_blas_thread if long else nullcontext():
             fit = fit_sample(model, sample, tests, designs, built, rows.source(options), clusters)
-        self._fitted = self._estimate(fit)
+        self._fitted = self._estimate(by_last_row(fit))
         return self
 
     def _restore(self, state: dict[str, Any]) -> Fit:
@@ -247,16 +266,31 @@ class LikelihoodEstimator(
 
     @property
     def coef_(self) -> Array:
-        """The location's coefficients but the intercept; without a formula, in the order of X."""
-        design, values = self._fitted.formulas[0], self.params_.to_numpy(copy=True)
-        if self._fitted.source.options["formula"] is None:
-            return values[[j for code in design.factors for j in range(*design.terms[code])]]
-        return values[design.intercept : len(design.names)]
+        """The location's coefficients but the intercept; without a formula, in the order of X.
+
+        Several modes or components have a row each, with 0 for a term that only the others have.
+        """
+        rows = [
+            coefficients(self._fitted, i).drop("Intercept", errors="ignore")
+            for i in self._locations
+        ]
+        return (
+            pd.DataFrame(rows).fillna(0.0).to_numpy(float)[0 if self._one_location else slice(None)]
+        )
 
     @property
-    def intercept_(self) -> float:
-        """The intercept, or 0 if there is none."""
-        return float(self.params_.iloc[0]) if self._fitted.formulas[0].intercept else 0.0
+    def intercept_(self) -> Any:
+        """The intercept, or 0 if there is none. Several modes or components have one each."""
+        values = [coefficients(self._fitted, i).get("Intercept", 0.0) for i in self._locations]
+        return float(values[0]) if self._one_location else np.array(values)
+
+    @property
+    def _locations(self) -> list[int]:
+        return [i for i, each in enumerate(self._fitted.model.parameters) if each.driven]
+
+    @property
+    def _one_location(self) -> bool:
+        return not self._fitted.model.parameters[0].prefix
 
     @property
     def textbook_params_(self) -> pd.Series:
@@ -306,6 +340,28 @@ class LikelihoodEstimator(
         fit = self._fitted
         return CensoredResults(CensoredModel(self._with(fit)), fit.estimate, fit.cov, fit.cov_type)
 
+    @property
+    def random_effects_(self) -> pd.Series:
+        """Each batch's predicted shift of the location, by its label, for a ``(1 | batch)`` term.
+
+        It is the mean of the shift given the batch's data, at the estimates.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> data = {"hours": [95, 120, 108, 210, 180, 240, 150, 130, 190], "lot": [*"aaabbbccc"]}
+        >>> model = sf.LogNormalAFT("hours ~ 1 + (1 | lot)").fit(data)
+        >>> model.random_effects_.round(2).to_dict()
+        {'a': -0.31, 'b': 0.29, 'c': 0.02}
+        """
+        fit = self._fitted
+        if not isinstance(fit.model, RandomBatch):
+            raise AttributeError("Only a fit with a (1 | batch) term has random_effects_.")
+        with np.errstate(all="ignore"):
+            shifts = cast(BatchLikelihood, fit.likelihood).integrals(fit.estimate).shift[0]
+        labels = pd.Index(fit.model.labels, name=fit.model.column, tupleize_cols=False)
+        return pd.Series(shifts + 0.0, labels, name="shift")
+
     def _estimand(self, names: list[str], test: bool) -> Estimand:
         coordinates, known = self._fitted.coordinates, dict(self._fitted.textbook)
         for i, (name, link) in enumerate(zip(coordinates.names, coordinates.links, strict=True)):
@@ -320,7 +376,9 @@ class LikelihoodEstimator(
         return estimand
 
     def _limits(self, names: list[str], request: IntervalOptions, test: bool) -> Limits:
-        return self._find_limits(self._estimand(names, test), request)
+        return self._inference(request.method).parameter_limits(
+            self._estimand(names, test), request
+        )
 
     def _describe(self) -> Description:
         return describe(self._fitted)
@@ -331,9 +389,13 @@ class LikelihoodEstimator(
     def _quantity(
         self, kind: str, grid: Grid, request: IntervalOptions | None
     ) -> tuple[Array, Limits | None]:
-        return predict_quantity(
-            self._fitted, kind, grid, request, self._distributions, self._find_limits
-        )
+        inference = self._inference("wald" if request is None else request.method)
+        return predict_quantity(self._fitted, inference, kind, grid, request, distributions)
+
+    def _replicates(self) -> Replicates:
+        if self._fitted.robust:
+            warn(f'A test of fit takes no account of cov_type="{self._fitted.cov_type}".')
+        return replicates_of(self._inference())
 
     def distribution(self, X: Any = None) -> Any:
         """Return the fitted law of life as a frozen scipy distribution.
@@ -348,7 +410,7 @@ class LikelihoodEstimator(
         58.8
         """
         grid = self._grid(X, {}, None)
-        return frozen(self._distributions(grid.table), self._fitted.estimate, grid)
+        return frozen(distributions(self._fitted, grid.table), self._fitted.estimate, grid)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log-likelihood per unit on some data; higher is better.
@@ -363,9 +425,7 @@ class LikelihoodEstimator(
         fit = self._fitted
         if is_dask(X):
             return score_dask(self._with(None), fit, X, y, sample_weight)
-        labels = self._labels(fit.source.options)
-        rows = scored_rows(fit, X, y, sample_weight, fit.model.positive, **labels)
-        return mean_loglik(fit, rows, self._sample(fit.model, rows)[0], y is None)
+        return mean_loglik(fit, *self._other_rows(X, y, sample_weight), y is None)
 
     def simulate(self, size: int | None = None, random_state: RandomState = None) -> Any:
         """Run the test again under the fitted model, with its own covariates and censoring.
@@ -384,9 +444,9 @@ class LikelihoodEstimator(
         """
         fit, likelihood = self._fitted, self._fitted.likelihood
 
-        def draw(count: int, rng: np.random.Generator) -> Sample:
+        def draw(count: int, rng: np.random.Generator) -> tuple[Sample, Array]:
             batch = likelihood.simulate(fit.plan, fit.estimate, count, rng, by_unit=True)
-            return batch.map_times(fit.model.to_time)
+            return likelihood.as_recorded(batch, fit.source.kept)
 
         return simulated_responses(draw, fit.plan, fit.sample, fit.source, size, random_state)
 
@@ -420,3 +480,13 @@ class LikelihoodEstimator(
         with np.errstate(all="ignore"):
             params = fit.coordinates.reported(thetas)
         return fits_frame(params, converged, fit.coordinates.names, "are NaN")
+
+
+def coefficients(fit: Fit, i: int) -> pd.Series:
+    """Return the coefficients of parameter i's design; without a formula, in the order of X."""
+    design, values = cast(Design, fit.designs[i]), fit.coordinates.working(fit.estimate)
+    found = pd.Series(unbounded(values[fit.coordinates.spans[i]]), design.names)
+    if fit.source.options["formula"] is not None:
+        return found
+    order = [j for code in design.factors for j in range(*design.terms[code])]
+    return found.iloc[[0] * design.intercept + order]

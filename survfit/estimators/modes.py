@@ -10,55 +10,37 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from survfit.censoring.responses.columns import is_missing, name_of, rows_at
-from survfit.censoring.sample import Sample
+from survfit.censoring.responses.columns import name_of
+from survfit.diagnostics.scene import Scene
 from survfit.estimators.base import noting_outside, with_method
+from survfit.estimators.extensions import extended
+from survfit.estimators.grid import distributions
 from survfit.estimators.likelihood import LikelihoodEstimator
 from survfit.estimators.one_mode import ModeOfSystem, own_regression
-from survfit.estimators.plotting.life import Scene
-from survfit.estimators.plotting.modes import modes_scene
 from survfit.estimators.predictions import _times
 from survfit.exceptions import DataError, warn
 from survfit.formula.model_data import Rows
-from survfit.intervals.estimand import Estimand
-from survfit.intervals.options import IntervalOptions, Limits, join_notes
+from survfit.inference.estimand import Estimand
+from survfit.inference.options import IntervalOptions, join_notes
+from survfit.likelihood.existence import check_counts
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
 from survfit.likelihood.objective import Detached
-from survfit.models.competing_modes import MOST_MODES, UNCHECKABLE, Modes, separable
-from survfit.models.numerical import model_of
+from survfit.models.modes.inference import UNCHECKABLE, ModesInference
+from survfit.models.modes.labels import failed_by, learn_modes, plain_label, read_modes
+from survfit.models.modes.model import Modes
+from survfit.models.modes.plots import modes_scene
+from survfit.models.modes.series import Series
 from survfit.out_of_core.partitions import Partitions
-from survfit.utils.labels import folded
 from survfit.utils.options import N_RESAMPLES, listing, nearest
 from survfit.utils.types import Array, RandomState
 
-# Labels that are more likely to mark a survivor, or a failure of unknown mode, than to be a mode.
-_NO_MODES = {"censored", "suspended", "suspension", "survived", "running", "unknown", "?", "none"}
 _MODES_HELP = """
 
 `modes`, a list of labels, gives the answer for a unit that has only those modes left, as after a
 redesign. That takes the modes to be independent, which the data can't check.
 """
-
-
-def _plain(label: Any) -> Hashable:
-    """Return a label as a built-in value. Gaps turn a column of whole numbers into floats."""
-    label = label.item() if isinstance(label, np.generic) else label
-    return int(label) if isinstance(label, float) and label.is_integer() else label
-
-
-def _read(rows: Rows, sample: Sample) -> tuple[Array, list[Hashable]]:
-    """Number the labels of the failures, with -1 for a survivor or a gap; return them too."""
-    column = rows.labels["mode"]
-    labelled, codes = (sample.events > 0) & ~is_missing(column), np.full(len(column), -1)
-    codes[labelled], labels = pd.factorize(column[labelled])
-    return codes, [_plain(label) for label in labels]
-
-
-def _failed_by(rows: Rows) -> list[Hashable]:
-    """Return the modes of a partition's failures; enough of them to show that they are too many."""
-    return _read(rows, rows.sample()[0])[1][: 100 * MOST_MODES]
 
 
 def _with_modes(name: str) -> Any:
@@ -92,6 +74,8 @@ class CompetingModes(LikelihoodEstimator):
         label is of unknown mode, and is kept. The labels of survivors are not read.
     family : str, scipy distribution or dict, default "weibull"
         As for `AFT`. A dict gives each mode its own.
+    formulas : dict, optional
+        A right side for any mode's location in place of the formula's, as in ``{"seal": "~ bar"}``.
     fixed : dict, optional
         Known values, as in ``{"seal:shape": 2}``.
     scale_formula, cov_type, cluster, penalty, missing, context
@@ -127,6 +111,8 @@ class CompetingModes(LikelihoodEstimator):
     """
 
     _likelihood_of = "times and modes"
+    _extensions = ("exposure",)
+    mode: Any
 
     def __init__(
         self,
@@ -141,26 +127,20 @@ class CompetingModes(LikelihoodEstimator):
         penalty: float = 0.0,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
+        formulas: Mapping[Any, str] | None = None,
     ) -> None:
-        self.formula = formula
-        self.mode = mode
-        self.family = family
-        self.fixed = fixed
-        self.scale_formula = scale_formula
-        self.cov_type = cov_type
-        self.cluster = cluster
-        self.penalty = penalty
-        self.missing = missing
-        self.context = context
+        self._keep(locals())
 
     def _model(self, options: dict[str, Any], **learnt: Any) -> Model:
         family = options["family"]
         by_mode = isinstance(family, Mapping)
-        labels = learnt.get("modes") or (list(family) if by_mode else [""])
+        labels = learnt.pop("modes", None) or (list(family) if by_mode else [""])
         if not labels:
             raise DataError('family is empty. Give one for each mode, or one for all: "weibull".')
-        scales = zip(labels, learnt.get("parts") or [{}] * len(labels), strict=True)
-        parts = {k: model_of(family[k] if by_mode else family, **each) for k, each in scales}
+        scales = zip(labels, learnt.pop("parts", None) or [{}] * len(labels), strict=True)
+        parts = {
+            k: extended(family[k] if by_mode else family, **each | learnt) for k, each in scales
+        }
         if len({part.log_time for part in parts.values()}) > 1:
             raise DataError(
                 'The "normal" and "extreme_value" families are for any real response, and can\'t '
@@ -178,66 +158,29 @@ class CompetingModes(LikelihoodEstimator):
     def _labels(self, options: dict[str, Any]) -> dict[str, Any]:
         return {"mode": options["mode"]}
 
+    def _formulas(self, options: dict[str, Any], model: Model) -> dict[str, tuple[str, Any]]:
+        formulas = options["formulas"] or {}
+        if not isinstance(formulas, Mapping):
+            raise DataError(
+                f'formulas must be a dict by mode, such as {{"seal": "~ bar"}}; got {formulas!r}.'
+            )
+        own = {f"{plain_label(k)}:mu": (f"formulas[{k!r}]", v) for k, v in formulas.items()}
+        return own | super()._formulas(options | {"formulas": None}, model)
+
     def _learn(self, options: dict[str, Any], rows: Rows) -> dict[str, Any]:
-        model = self._model(options)
-        sample = super()._sample(model, rows)[0]
-        model.check_sample(sample)
-        return self._learn_modes(
-            options, _read(rows, sample)[1], name_of(rows.labels["mode"], "mode")
-        )
+        learnt = super()._learn(options, rows)
+        sample = self._model(options, **learnt).parts[0].read(replace(rows, labels={}))[0]
+        check_counts(sample.tally())
+        name = name_of(rows.labels["mode"], "mode")
+        return learnt | learn_modes(options, read_modes(rows, sample)[1], name)
 
     def _model_of_parts(self, options: dict[str, Any], partitions: Partitions) -> Model:
-        found = partitions.fold(_failed_by, lambda first, second: [*dict.fromkeys(first + second)])
-        return self._model(options, **self._learn_modes(options, found, options["mode"]))
-
-    def _learn_modes(self, options: dict[str, Any], found: list[Any], name: str) -> dict[str, Any]:
-        family = options["family"]
-        if not found:
-            raise DataError(
-                f"{name!r} is missing for every failure, so no mode is known. Fit one family to "
-                "all the failures, as with WeibullAFT."
-            )
-        labels = [_plain(label) for label in family] if isinstance(family, Mapping) else found
-        if max(len(labels), len(found)) > MOST_MODES:
-            raise DataError(
-                f"{name!r} has {max(len(labels), len(found)):,} modes, and the limit is "
-                f'{MOST_MODES}. Merge the rarer ones under one label, such as "other".'
-            )
-        if lacking := [label for label in found if label not in labels]:
-            raise DataError(f"family has no entry for the mode {listing(lacking)} of {name!r}.")
-        if len({str(label) for label in labels}) < len(labels):
-            raise DataError(f"{name!r} has a label as a number and as text too: {listing(labels)}.")
-        words = [folded(str(label)) for label in labels]
-        if alike := [k for k, word in zip(labels, words, strict=True) if words.count(word) > 1]:
-            warn(f"The modes {listing(alike)} of {name!r} look alike, but are fitted apart.")
-        if odd := [label for label in found if str(label).strip().lower() in _NO_MODES]:
-            warn(
-                f"{listing(odd)} in {name!r} is fitted as a mode of failure. A survivor needs a "
-                "false event, as in Surv(time, event); a failure of unknown mode, a missing label."
-            )
-        return {
-            "modes": sorted(labels, key=lambda k: (str(k), 0) if isinstance(k, str) else ("", k))
-        }
-
-    def _sample(self, model: Model, rows: Rows) -> tuple[Sample, Array | None]:
-        sample, tests = super()._sample(model, rows)
-        (codes, found), labels = _read(rows, sample), cast(Modes, model).labels
-        if new := [i for i, label in enumerate(found) if label not in labels]:
-            column = rows.labels["mode"]
-            raise DataError(
-                f"The mode {listing([found[i] for i in new])} was not in the fitted data: see "
-                f"{name_of(column, 'mode')!r} in {rows_at(np.isin(codes, new), column.index)}."
-            )
-        if tests is not None and sample.between is not None:
-            raise DataError(
-                "This test has failures that went unseen, which have no row for their modes. Write "
-                'it as Surv(lower, upper, type="interval2"), with a row for each failure.'
-            )
-        return replace(sample, mode=np.array([*map(labels.index, found), -1])[codes]), tests
+        found = partitions.fold(failed_by, lambda first, second: [*dict.fromkeys(first + second)])
+        return self._model(options, **learn_modes(options, found, options["mode"]))
 
     def _estimate(self, mle: Fit) -> Fit:
         model = cast(Modes, mle.model)
-        for note in model.too_few(mle):
+        for note in model.too_few(mle.objective):
             warn(note)
         counts = zip([*model.labels, "mode unknown"], model.failures(mle.objective), strict=True)
         failures = ", ".join(f"{label} {count:,.10g}" for label, count in counts if count)
@@ -248,50 +191,19 @@ class CompetingModes(LikelihoodEstimator):
         return cast(Modes, self._fitted.model)
 
     @property
-    def _separable(self) -> bool:
-        return self._fitted.objective.in_memory and separable(self._fitted.sample)
-
-    @property
     def modes_(self) -> dict[Hashable, Any]:
         """Each mode's own regression, by its label.
 
         With unknown modes or interval censoring the modes have no likelihoods of their own. Each
         then has the estimates, limits and predictions that the joint fit gives it.
         """
+        inference = ModesInference(self._fitted)
         return {
-            label: own_regression(self._fitted, j) if self._separable else ModeOfSystem(self, label)
+            label: own_regression(inference, j)
+            if inference.separable
+            else ModeOfSystem(self, label)
             for j, label in enumerate(self._modes.labels)
         }
-
-    @property
-    def coef_(self) -> Array:
-        """The locations' coefficients but the intercepts, with a row for each mode."""
-        return np.array([each.coef_ for each in self.modes_.values()])
-
-    @property
-    def intercept_(self) -> Array:  # type: ignore[override]
-        """The intercept of each mode."""
-        return np.array([each.intercept_ for each in self.modes_.values()])
-
-    def _limits(self, names: list[str], request: IntervalOptions, test: bool) -> Limits:
-        """Where the modes separate, a parameter's limits need only its own mode's likelihood."""
-        fit, model = self._fitted, self._modes
-        if not self._separable or request.method not in ("auto", "profile", "empirical"):
-            return super()._limits(names, request, test)
-        values, methods, notes = np.full((4, len(names)), np.nan), [], model.caveats(fit)
-        for label, own in self.modes_.items():
-            known = [*own._fitted.coordinates.names, *own._fitted.textbook]
-            short = {f"{label}:{name}": name for name in known}
-            if places := [i for i, name in enumerate(names) if name in short]:
-                found = own._limits([short[names[i]] for i in places], request, test)
-                ends = found.lower, found.upper, found.pvalue_greater, found.pvalue_less
-                for row, each in zip(values, ends, strict=True):
-                    row[places] = np.nan if each is None else each
-                if len(own._fitted.theta):
-                    methods.append(found.method)
-                    notes.append(found.note and f"Mode {label!r}: {found.note}")
-        method = " and ".join(dict.fromkeys(methods)) or "wald"
-        return Limits(values[0], values[1], method, join_notes(*notes), *values[2 : 2 + 2 * test])
 
     def _only(self, modes: Any) -> Self:
         """Return an estimator whose predictions are of a unit with only some modes left."""
@@ -369,16 +281,17 @@ class CompetingModes(LikelihoodEstimator):
         system, grid = self._only(modes), self._grid(X, _times(t), age)
         model, given, left = system._modes, grid.given(), system._modes.left
         each = np.repeat(np.arange(len(grid.usable)), len(left))
-        rows = system._distributions(grid.table).take(grid.source[each])
+        rows = distributions(system._fitted, grid.table).take(grid.source[each])
+        law = cast(Series, rows.distribution)
         with np.errstate(all="ignore"):
             y = model.to_y(given["t"][each])
             start = model.to_y(given["age"][each]) if "age" in given else np.full(len(y), -np.inf)
             args = np.tile(left, len(grid.usable)), start - rows.offset, y - rows.offset
-            estimand = Estimand(rows.loading, _share, model.incidence_logit, args, model, rows.base)
+            estimand = Estimand(rows.loading, _share, law.incidence_logit, args, law, rows.base)
             results = {"estimate": estimand.reported(estimand.value(self._fitted.estimate))}
         if np.isnan(results["estimate"]).any():
             raise DataError("The incidence can't be computed so far outside the data.")
-        limits = None if level is None else system._find_limits(estimand, request)
+        limits = None if level is None else system._inference(method).limits(estimand, request)
         if limits is not None:
             results |= {"lower": limits.lower, "upper": limits.upper}
         frame = grid.frame({}).iloc[np.repeat(np.arange(len(grid.index)), len(left))].copy()
@@ -413,7 +326,7 @@ class CompetingModes(LikelihoodEstimator):
 
     def _scene(self, data: Any, by: Any, at: Any) -> Scene:
         lines = [self._only([label]) for label in self._modes.labels]
-        return modes_scene(self._fitted, lines, data, by, at)
+        return modes_scene(self._fitted, super()._scene(data, by, at), lines)
 
 
 def _share(logit: Array, *_: Array) -> Array:

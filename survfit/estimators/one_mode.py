@@ -7,13 +7,15 @@ from typing import Any, cast
 
 import pandas as pd
 
+from survfit.diagnostics.goodness import Replicates
 from survfit.estimators.base import Estimator
 from survfit.estimators.life_model import AFT
+from survfit.estimators.likelihood import coefficients
 from survfit.estimators.summary import Description
 from survfit.formula.parse import split
-from survfit.intervals.options import IntervalOptions, Limits
-from survfit.likelihood.fit import Fit
-from survfit.models.competing_modes import Modes
+from survfit.inference.options import IntervalOptions, Limits
+from survfit.models.modes.inference import ModesInference
+from survfit.models.modes.model import Modes
 from survfit.utils.types import Array
 
 _PREDICTIONS = ("predict", "distribution", "forecast")
@@ -23,28 +25,23 @@ def _unprefixed(values: Mapping[str, Any], label: Hashable, names: list[str]) ->
     return {name: values[f"{label}:{name}"] for name in names if f"{label}:{name}" in values}
 
 
-def own_regression(fit: Fit, j: int) -> AFT:
-    """Return a mode's regression, given a fit whose modes separate."""
-    model, whole = cast(Modes, fit.model), fit.source.options
-    label, part, own = model.labels[j], model.parts[j], model.thetas(fit.objective)[j]
-    coordinates, designs = model.coordinates(fit.coordinates, j), fit.designs[model.spans[j]]
-    spreads = [p.name for p, design in zip(part.parameters, designs, strict=True) if design][1:]
-    names = [*coordinates.names, *(each.name for each in part.textbook)]
+def own_regression(inference: ModesInference, j: int) -> AFT:
+    """Return a mode's regression, given the inference of a fit whose modes separate."""
+    fit, whole = inference.mode_fit(j), inference.fit.source.options
+    label, family = cast(Modes, inference.fit.model).labels[j], whole["family"]
+    formula = (whole.get("formulas") or {}).get(label, whole["formula"])
+    names = [*fit.coordinates.names, *(each.name for each in fit.model.textbook)]
     estimator = AFT(
         # The left side counts the failures of every mode, so it isn't this one's response.
-        whole["formula"] and f"~ {split(whole['formula'])[1].strip()}",
-        whole["family"][label] if isinstance(whole["family"], Mapping) else whole["family"],
-        formulas=dict.fromkeys(spreads, whole["scale_formula"]) or None,
+        formula and f"~ {split(formula)[1].strip()}",
+        family[label] if isinstance(family, Mapping) else family,
+        scale_formula=whole["scale_formula"] if any(fit.designs[1:]) else None,
         fixed=_unprefixed(whole["fixed"] or {}, label, names) or None,
         **{name: whole[name] for name in ("cov_type", "cluster", "penalty", "missing", "context")},
     )
-    likelihood, theta = model.alone(fit.likelihood, j), fit.theta[own]
     source = replace(fit.source, options=estimator._options(), response="Surv", coded_one_two=False)
-    maximum = theta, float(likelihood.evaluate(theta[None]).value[0]), fit.hessian[own, own]
-    cov = fit.cov[own, own]
     facts = {"Mode": f"{label}; failures of other modes are right-censored"}
-    alone = Fit(likelihood, coordinates, designs, source, *maximum, theta, cov, fit.cov_type)
-    return estimator._with(replace(alone, clusters=fit.clusters, extras={"facts": facts}))
+    return estimator._with(replace(fit, source=source, extras={"facts": facts}))
 
 
 class ModeOfSystem(Estimator):
@@ -76,9 +73,16 @@ class ModeOfSystem(Estimator):
     def _place(self) -> int:
         return self.system._modes.labels.index(self.mode)
 
+    @property
+    def _span(self) -> slice:
+        return self.system._modes.spans[self._place]
+
+    def _replicates(self) -> Replicates:
+        return self.system._replicates()
+
     def _own(self, values: pd.Series) -> pd.Series:
         model, j = self.system._modes, self._place
-        names = model.coordinates(self._fitted.coordinates, j).names
+        names = self._fitted.coordinates.restrict(model.spans[j], f"{self.mode}:").names
         names += [each.name for each in model.parts[j].textbook]
         return pd.Series(_unprefixed(values, self.mode, names), dtype=float)
 
@@ -105,12 +109,16 @@ class ModeOfSystem(Estimator):
     @property
     def coef_(self) -> Array:
         """The location's coefficients but the intercept."""
-        return AFT.coef_.fget(self)  # type: ignore[attr-defined]
+        return (
+            coefficients(self._fitted, self._span.start)
+            .drop("Intercept", errors="ignore")
+            .to_numpy()
+        )
 
     @property
     def intercept_(self) -> float:
         """The intercept, or 0 if there is none."""
-        return AFT.intercept_.fget(self)  # type: ignore[attr-defined]
+        return float(self.system.intercept_[self._place])
 
     @property
     def n_events_(self) -> float:

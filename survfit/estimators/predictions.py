@@ -9,7 +9,7 @@ import pandas as pd
 from survfit.estimators.base import noting_outside, with_method
 from survfit.estimators.grid import Grid
 from survfit.exceptions import DataError
-from survfit.intervals.options import IntervalOptions, Limits
+from survfit.inference.options import IntervalOptions, Limits
 from survfit.utils.keywords import CheckedKeywords
 from survfit.utils.options import N_RESAMPLES, probability
 from survfit.utils.types import Array, RandomState

@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 
 from survfit.estimators.grid import Grid
-from survfit.exceptions import DataError, held_warnings, warn
+from survfit.exceptions import DataError, warn
 from survfit.formula.table import Table
-from survfit.intervals import quantities
-from survfit.intervals.estimand import Estimand
-from survfit.intervals.methods.wald import standard_errors
-from survfit.intervals.options import IntervalOptions, Limits, join_notes
-from survfit.intervals.prediction import future_life
+from survfit.inference.base import Inference
+from survfit.inference.options import IntervalOptions, Limits, join_notes
+from survfit.inference.predictions import estimand_of
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
-from survfit.optimize.roots import find_root
 from survfit.utils.parallel import generator
 from survfit.utils.types import Array
 
@@ -24,153 +21,14 @@ from survfit.utils.types import Array
 _CELLS = 2**22
 
 
-# These take an estimand to be nearly linear, and have no trouble at a pole.
-_SYMMETRIC = ("wald", "asymptotic", "jackknife")
-_AT_LEAST = "The lower limit of an infinite mean is that of the mean up to a very late time."
-
-#: Finds the limits of an estimand.
-Finder = Callable[[Estimand, IntervalOptions], Limits]
-
-
-def _ages(rows: Distributions, given: dict[str, Array]) -> Array | None:
-    age = rows.distribution.to_y(given["age"]) if "age" in given else None
-    return None if age is None or np.isneginf(age).all() else age
-
-
-def _estimand(kind: str, rows: Distributions, given: dict[str, Array]) -> Estimand:
-    age = _ages(rows, given)
-    if "until" in given:
-        return quantities.restricted_mean(rows, rows.distribution.to_y(given["until"]), age)
-    if kind == "mean":
-        return quantities.mean(rows, age)
-    if kind in ("quantile", "life"):
-        return quantities.quantile(rows, given.get("p", 0 * rows.offset + 0.5), age)
-    make = quantities.survival if kind == "survival" else quantities.hazard
-    return make(rows, rows.distribution.to_y(given["t"]), age)
-
-
-def _first_possible(
-    theta: Array,
-    rows: Distributions,
-    given: dict[str, Array],
-    find: Finder,
-    request: IntervalOptions,
-) -> Array:
-    """Return the lower limit of a quantile whose estimate is infinite.
-
-    It is the time at which the lower limit of survival falls to 1 - p, if it ever does.
-    """
-    own, age, eta = rows.distribution, _ages(rows, given), rows.eta(theta)
-    bound = replace(request, level=1 - request.tail, alternative="greater")
-
-    def excess(y: Array) -> Array:
-        with held_warnings():
-            least = find(
-                quantities.survival(rows, np.nan_to_num(y, posinf=np.inf), age), bound
-            ).lower
-        return np.log(np.log(least) / np.log1p(-given["p"]))
-
-    reached = excess(np.full(len(rows.base), np.inf)) > 0
-    spent = 0.0 if age is None else own.cumulative_hazard(age, eta)
-    low, start = (
-        own.quantile(spent + share * (own.cumulative_hazard(np.inf, eta) - spent), eta)
-        for share in (0.4, 0.8)
-    )
-    found = find_root(
-        excess, np.where(reached, start, np.nan), start - low, tolerance=1e-5 * (start - low)
-    )
-    return own.to_time(np.where(reached, found, np.inf))
-
-
-def _late(theta: Array, rows: Distributions, age: Array | None, hazard: float) -> Array:
-    """Return the y by which the fit has a further cumulative hazard, short of overflow."""
-    own, eta = rows.distribution, rows.eta(theta)
-    spent = np.zeros(len(rows.base)) + (0.0 if age is None else own.cumulative_hazard(age, eta))
-    return np.fmin(own.breaks(spent + hazard, eta), 200 if own.log_time else 1e100)
-
-
-def _may_be_infinite(fit: Fit, rows: Distributions, find: Finder, bound: IntervalOptions) -> Array:
-    """Mark the rows whose tail is a power of time that the data allow to be too long for a mean.
-
-    No search for the mean's upper limit could follow it to that pole.
-    """
-    marks = np.zeros(len(rows.base), dtype=bool)
-    if not rows.distribution.log_time:
-        return marks
-    late, later = (
-        quantities.tail_power(rows, _late(fit.estimate, rows, None, h)) for h in (12, 25)
-    )
-    psi, se = standard_errors(later, fit.estimate, fit.cov)
-    doubtful = np.flatnonzero(
-        (np.abs(psi - late.value(fit.estimate)) < 0.05) & (psi < 3 * bound.z * se)
-    )
-    if len(doubtful):
-        with held_warnings():
-            found = find(later.take(doubtful), bound)
-        marks[doubtful] = (found.lower <= 1) & (found.method not in _SYMMETRIC)
-    return marks
-
-
-def _mean_limits(
-    fit: Fit, rows: Distributions, age: Array | None, find: Finder, request: IntervalOptions
-) -> Limits:
-    """Return limits for the mean life, which a long tail may make infinite."""
-    estimand = quantities.mean(rows, age)
-    bound = replace(request, level=1 - request.tail, alternative="greater")
-    infinite = np.isposinf(estimand.value(fit.estimate))
-    unbounded = ~infinite & _may_be_infinite(fit, rows, find, bound)
-    (lower, upper), parts = estimand.edges(), [(estimand, ~(infinite | unbounded), request)]
-    if request.alternative != "less":
-        parts.append((estimand, unbounded, bound))
-        if infinite.any():  # the restricted mean is always finite, and rises to the mean
-            until = _late(fit.estimate, rows, age, 25)
-            parts.append((quantities.restricted_mean(rows, until, age), infinite, bound))
-    found, notes = None, [_AT_LEAST] if infinite.any() else []
-    for each, marks, asked in parts:
-        if marks.any():
-            found = find(each if marks.all() else each.take(np.flatnonzero(marks)), asked)
-            lower[marks], upper[marks] = found.lower, found.upper if asked is request else np.inf
-            notes.append(found.note)
-    if found is None:  # there is no limit to search for, but there is a method to name
-        found = find(estimand, request)
-    return Limits(lower, upper, found.method, join_notes(*notes))
-
-
-def _limits(
-    fit: Fit,
-    kind: str,
-    rows: Distributions,
-    given: dict[str, Array],
-    find: Finder,
-    request: IntervalOptions,
-) -> Limits:
-    if kind == "mean" and "until" not in given:
-        return _mean_limits(fit, rows, _ages(rows, given), find, request)
-    estimand = _estimand(kind, rows, given)
-    found, psi = find(estimand, request), estimand.value(fit.estimate)
-    if kind == "hazard" and rows.distribution.log_time:
-        # At time 0 the hazard is 0 or infinite, and the data may allow both.
-        some = np.flatnonzero((given["t"] == 0) & (given.get("age", 0) == 0) & np.isinf(psi))
-        initial = quantities.initial_hazard(rows.take(some))
-        if len(some) and (np.abs(initial.value(fit.estimate)) < 50).all():  # H is a power of t
-            at_zero = find(initial, request)
-            found.lower[some], found.upper[some] = at_zero.lower, at_zero.upper
-    some = np.flatnonzero(np.isposinf(psi))
-    if kind == "quantile" and len(some) and request.alternative != "less":
-        asked = {name: values[some] for name, values in given.items()}
-        found.lower[some] = _first_possible(fit.estimate, rows.take(some), asked, find, request)
-    return found
-
-
 @np.errstate(all="ignore")
 def predict_quantity(
     fit: Fit,
+    inference: Inference,
     kind: str,
     grid: Grid,
     request: IntervalOptions | None,
-    distributions: Callable[[Table], Distributions],
-    find: Finder,
-    future: Callable[..., Limits] = future_life,
+    distributions: Callable[[Fit, Table], Distributions],
 ) -> tuple[Array, Limits | None]:
     """Return the estimates for the grid's usable rows, and their limits if there is a request."""
     count = len(grid.usable)
@@ -189,19 +47,18 @@ def predict_quantity(
         source, given = grid.source[part], grid.given(part)
         whole = source[0] == 0 and source[-1] == len(grid.table) - 1  # the sources are in order
         table = grid.table if whole else grid.table.take(np.arange(source[0], source[-1] + 1))
-        rows = distributions(table).take(source - source[0])
-        estimand = _estimand(kind, rows, given)
+        rows = distributions(fit, table).take(source - source[0])
+        estimand = estimand_of(kind, rows, given)
         psi = estimand.value(fit.estimate)
         values[part] = estimand.reported(psi)
         endless |= kind == "mean" and "until" not in given and bool(np.isposinf(psi).any())
         if request is not None:
-            if kind == "life":
-                found = future(fit, rows, _ages(rows, given), request)
-            else:
-                found = _limits(fit, kind, rows, given, find, request)
+            if inference.fit.model is not fit.model:  # a wrapper at its neutral setting
+                rows = distributions(inference.fit, table).take(source - source[0])
+            found = inference.prediction_limits(kind, rows, given, request)
             lower[part], upper[part] = found.lower, found.upper
             notes.append(found.note)
-            limits = Limits(lower, upper, found.method, join_notes(*notes))
+            limits = Limits(lower, upper, found.method, join_notes(*notes, inference.unused(table)))
     if np.isnan(values).any():
         raise DataError(
             f"The {kind} can't be computed for {np.isnan(values).sum():,} rows, whose covariates, "

@@ -15,6 +15,7 @@ from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_
 from survfit.exceptions import DataError
 from survfit.likelihood.batch import simulate_fits
 from survfit.likelihood.covariance import covariance, outer_scores
+from survfit.likelihood.existence import check_maximum
 from survfit.optimize.linalg import inverse
 from survfit.optimize.newton import Sums, maximise
 from survfit.utils.options import choose, probability
@@ -143,7 +144,7 @@ class CensoredModel(GenericLikelihoodModel):
         fit = self.source
         start = fit.theta if start_params is None else fit.coordinates.theta(start_params)
         found = maximise(fit.likelihood, start[None], 1e-9)
-        fit.model.check_maximum(fit.likelihood, fit.coordinates, found, lambda _: {})
+        check_maximum(fit.likelihood, fit.coordinates, found, lambda _: {})
         cov = inverse(-found.hessian[0])
         return CensoredResults(self, found.theta[0], cov, "observed")
 

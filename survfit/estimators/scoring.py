@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from survfit.censoring.responses.columns import number_rows
-from survfit.censoring.sample import Sample
 from survfit.exceptions import DataError
 from survfit.formula.model_data import Rows, select_rows
 from survfit.likelihood.fit import Fit
@@ -46,9 +45,8 @@ def scored_rows(
 
 
 @np.errstate(all="ignore")
-def mean_loglik(fit: Fit, rows: Rows, sample: Sample, from_frame: bool) -> float:
+def mean_loglik(fit: Fit, rows: Rows, likelihood: Likelihood, from_frame: bool) -> float:
     """Return the mean log-likelihood per unit, on the time scale."""
-    likelihood = fit.model.objective(fit.likelihood_of(sample, rows.table))
     # A response object refuses to be split, but a frame can be split without a formula knowing.
     if from_frame and not rows.response.independent and _splits_a_test(fit.likelihood, likelihood):
         raise DataError(

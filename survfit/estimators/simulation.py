@@ -29,19 +29,17 @@ def simulated(
 
 
 def simulated_responses(
-    draw: Callable[[int, np.random.Generator], Sample],
+    draw: Callable[[int, np.random.Generator], tuple[Sample, Array]],
     plan: Plan,
     sample: Sample,
     source: Source,
     size: int | None,
     random_state: RandomState,
 ) -> Any:
-    """Return responses like the fitted `sample`'s, from batches drawn by unit on the time scale."""
+    """Return responses like the fitted `sample`'s, from batches as recorded, and their rows."""
 
     def responses(count: int, rng: np.random.Generator) -> Simulated:
-        batch = draw(count, rng)
-        assert batch.row is not None
-        rows = batch.row if source.kept is None else source.kept[batch.row]
+        batch, rows = draw(count, rng)
         return Simulated(batch, plan, source.response, rows)
 
     width = int((sample.events if plan.stops_at_failures else sample.units).sum())

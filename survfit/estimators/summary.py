@@ -10,24 +10,6 @@ from survfit.formula.design import Design
 from survfit.likelihood.fit import Fit
 
 _MOST_TERMS = 8
-_CORRECTED = "likelihood limits, corrected for a small sample"
-#: Each interval method in plain words.
-MEANINGS = {
-    **dict.fromkeys(["adjusted", "empirical", "averaged"], _CORRECTED),
-    "widened": "likelihood limits, widened because the likelihood is far from quadratic",
-    "fiducial": "limits from integrating the likelihood, which its spike doesn't disturb",
-    "integrated": "likelihood limits that allow for the uncertain spread of the batches",
-    "wald": "large-sample limits, from the standard errors",
-    "asymptotic": "large-sample limits, from the expected information",
-    "profile": "likelihood limits, with no correction for a small sample",
-    "score": "score limits, corrected for bias and skewness",
-    "conditional": "limits given the configuration of the sample",
-    "cube_root": "normal limits for the cube root of the rate",
-    "pivotal": "limits from simulated pivots",
-    "bootstrap": "limits from refits of the simulated test",
-    "exact": "limits from the exact law of the estimate",
-    "jackknife": "limits from leaving out each cluster or unit in turn",
-}
 
 
 @dataclass(frozen=True)
@@ -76,11 +58,11 @@ def describe(fit: Fit) -> Description:
     }
     covariates = any(design.factors for design in fit.formulas)
     return Description(
-        f"{model.label} {'regression' if covariates else 'fit'}",
+        model.title("regression" if covariates else "fit"),
         "; ".join(equations),
         fit.objective.summary.tally,
         fit.plan,
-        facts | fit.extras.get("facts", {}),
+        fit.objective.facts() | facts | fit.extras.get("facts", {}),
         fit.extras.get("notes", ()),
         not covariates,
     )

@@ -8,29 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit.estimators.grid import Grid
+from survfit.estimators.extensions import extended
 from survfit.estimators.likelihood import LikelihoodEstimator
 from survfit.estimators.plotting.bound import draw_bound
-from survfit.estimators.quantity import predict_quantity
 from survfit.exceptions import DataError
-from survfit.intervals.dispatch import find_limits
-from survfit.intervals.estimand import Estimand
-from survfit.intervals.methods.exact import (
+from survfit.inference.options import IntervalOptions
+from survfit.likelihood.fit import Fit
+from survfit.likelihood.model import Model
+from survfit.models.location_scale.exact import (
     FAR,
-    exact,
-    exact_life,
-    failure_counts,
     scale_limits,
     unbounded,
 )
-from survfit.intervals.options import IntervalOptions, Limits, join_notes
-from survfit.likelihood.fit import Fit
-from survfit.likelihood.model import Model
-from survfit.models.known_shape import KnownShape, one_scale
+from survfit.models.weibayes.model import KnownShape
 from survfit.utils.options import positive
 from survfit.utils.types import Array
 
-_NONE_FAILED = "There are no failures, so the estimate and the upper limit of life are infinite."
 _ASSUMED = "The limits take the shape as known, and are only as good as that value."
 
 
@@ -62,8 +55,8 @@ def _or_bound(kind: str) -> Any:
         level = options.get("level", 0.95)
         level = -np.expm1(-1.0) if level is None else level
         request = IntervalOptions(level, options.get("method", "auto"), "greater")
-        self._chi_square(request)
-        fit = self._as_if_one_failed()
+        self._inference().choose(request)
+        fit = self._inference().fit
         bound = self._with(replace(fit, estimate=scale_limits(fit, request)[0]))
         scene = bound._scene(data, options.get("by"), options.get("at"))
         return draw_bound(bound, scene, kind, level, options.get("ax"))
@@ -105,6 +98,9 @@ class Weibayes(LikelihoodEstimator):
     scale       inf  8686.0    inf
     """
 
+    _extensions = ("exposure", "batch")
+    shape: float
+
     def __init__(
         self,
         formula: str | None = None,
@@ -117,17 +113,10 @@ class Weibayes(LikelihoodEstimator):
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
     ) -> None:
-        self.formula = formula
-        self.shape = shape
-        self.fixed = fixed
-        self.cov_type = cov_type
-        self.cluster = cluster
-        self.penalty = penalty
-        self.missing = missing
-        self.context = context
+        self._keep(locals())
 
     def _model(self, options: dict[str, Any], **learnt: Any) -> Model:
-        return KnownShape()
+        return extended(KnownShape(), **learnt)
 
     def _family_name(self) -> str:
         return "weibayes"
@@ -154,49 +143,6 @@ class Weibayes(LikelihoodEstimator):
     @property
     def _unfailed(self) -> bool:
         return "one_failed" in self._fitted.extras
-
-    def _as_if_one_failed(self) -> Fit:
-        """Return the fit that the chi-square limits are measured from."""
-        fit = self._fitted
-        theta = fit.extras.get("one_failed")
-        return fit if theta is None else replace(fit, theta=theta, estimate=theta, extras={})
-
-    def _chi_square(self, request: IntervalOptions) -> bool:
-        """Whether the chi-square limits answer a request."""
-        fit = self._fitted
-        if self._unfailed:
-            request.check_method(lambda method: "needs a failure" * (method != "exact"))
-            return True
-        asked = request.method == "exact" or (request.method == "auto" and not fit.robust)
-        return asked and one_scale(fit.likelihood)
-
-    def _find_limits(self, estimand: Estimand, request: IntervalOptions) -> Limits:
-        if not self._chi_square(request):
-            return super()._find_limits(estimand, request)
-        limits = find_limits(self._as_if_one_failed(), estimand, request, ("exact", exact))
-        lower, upper = (2 * r for r in failure_counts(self._fitted))
-        note = f"The lower limit of life is from chi-square with {lower:,.10g} degrees of freedom"
-        note += f". {_NONE_FAILED}" if self._unfailed else f", and the upper with {upper:,.10g}."
-        if self._unfailed and request.alternative == "two-sided":
-            note += (
-                f" The lower limit is a one-sided {100 * (1 - request.tail):.12g}% bound; for the "
-                f'{100 * request.level:.12g}% bound, give alternative="greater".'
-            )
-        return replace(limits, note=join_notes(note, limits.note))
-
-    def _quantity(
-        self, kind: str, grid: Grid, request: IntervalOptions | None
-    ) -> tuple[Array, Limits | None]:
-        if kind != "life" or request is None or not self._chi_square(request):
-            return super()._quantity(kind, grid, request)
-        reference = self._as_if_one_failed()
-
-        def future(_: Fit, *arguments: Any) -> Limits:
-            return exact_life(reference, *arguments)
-
-        return predict_quantity(
-            self._fitted, kind, grid, request, self._distributions, self._find_limits, future
-        )
 
     @property
     def params_(self) -> pd.Series:

@@ -157,6 +157,17 @@ def embedded(terms: Terms, places: Sequence[int], k: int) -> Terms:
     ]
 
 
+def appended(terms: Terms, slope: Any, mixed: Sequence[Any]) -> Terms:
+    """Return terms in one more variable, given the derivatives in it.
+
+    `mixed` holds its second derivatives with each earlier variable, and last with itself.
+    """
+    k = len(mixed) - 1
+    second = dict(zip(pairs(k), terms[1 + k :], strict=True))
+    second |= {(i, k): each for i, each in enumerate(mixed)}
+    return [*terms[: 1 + k], slope, *(second[ij] for ij in pairs(k + 1))]
+
+
 def log_difference(outer: Terms, inner: Terms) -> Terms:
     """Return the terms of log(exp(outer) - exp(inner))."""
     k, gap = size_of(outer), outer[0] - inner[0]

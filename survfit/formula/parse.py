@@ -99,6 +99,11 @@ def split_batch(text: str) -> tuple[str, Hashable | None]:
     return "".join(rest).strip().lstrip("+").strip() or "1", name[1] or ast.literal_eval(name[2])
 
 
+def batch_column(formula: str | None) -> Hashable | None:
+    """Return the column of a whole formula's ``(1 | batch)`` term, if it has one."""
+    return None if formula is None else split_batch(split(formula)[1])[1]
+
+
 def _sum(codes: Sequence[str]) -> str:
     # A balanced tree keeps patsy's recursion shallow, however many columns there are.
     half = len(codes) // 2

@@ -1,1 +1,1 @@
-"""Confidence limits: the estimand, the choice of method, and exact theory for special models."""
+"""Only a released import path. The code is in `inference` and `models`."""

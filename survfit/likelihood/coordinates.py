@@ -4,7 +4,6 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -17,6 +16,7 @@ from survfit.families.family import NaturalParameter
 from survfit.formula.design import Built, Design
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.likelihood.model import Model
+from survfit.likelihood.objective import joined, runs
 from survfit.utils.options import choose, listing
 from survfit.utils.types import Array
 
@@ -105,6 +105,8 @@ class Link(NamedTuple):
     #: The first two derivatives of `inverse`, given the parameter itself.
     slopes: Callable[[Array], tuple[Any, Any]]
     domain: str
+    #: The working value below which `inverse` no longer changes.
+    floor: float = -np.inf
 
 
 LINKS = {
@@ -139,7 +141,7 @@ class Coordinates:
     @cached_property
     def spans(self) -> list[slice]:
         """Where each of the model's parameters lies among the names."""
-        return [slice(*each) for each in pairwise(accumulate(self.counts, initial=0))]
+        return runs(self.counts)
 
     @cached_property
     def free(self) -> Array:
@@ -150,8 +152,7 @@ class Coordinates:
         """Where each of the model's parameters lies in theta."""
         if self.transform.shape[0] == self.transform.shape[1]:
             return self.spans
-        widths = (int(self.free[span].sum()) for span in self.spans)
-        return [slice(*each) for each in pairwise(accumulate(widths, initial=0))]
+        return runs(int(self.free[span].sum()) for span in self.spans)
 
     @property
     def free_names(self) -> list[str]:
@@ -220,12 +221,12 @@ class Coordinates:
                 offsets[i] = offset
         return Likelihood(model, sample, designs, offsets)
 
-    def without_last(self) -> "Coordinates":
-        """Return the coordinates of all the parameters but the last."""
-        kept = self.spans[-1].start
-        transform = self.transform[:kept, : self.slices[-1].start]
-        rest = self.origin[:kept], self.links[:kept], self.counts[:-1]
-        return Coordinates(self.names[:kept], transform, *rest)
+    def restrict(self, span: slice, prefix: str = "") -> "Coordinates":
+        """Return the coordinates of a run of the model's parameters, with `prefix` off the names."""
+        rows, columns = joined(self.spans[span]), joined(self.slices[span])
+        names = [name.removeprefix(prefix) for name in self.names[rows]]
+        rest = self.origin[rows], self.links[rows], self.counts[span]
+        return Coordinates(names, self.transform[rows, columns], *rest)
 
     def state(self) -> dict[str, Any]:
         arrays = {"transform": self.transform, "origin": self.origin}

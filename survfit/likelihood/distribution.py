@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from survfit.censoring.plans.laws import at_rows
 from survfit.optimize.roots import find_root
@@ -37,6 +37,13 @@ class Distribution(ABC):
     pivotal: bool = False
     #: Whether `quantile` is a formula, and finite for every eta.
     explicit_quantile: bool = False
+    #: Whether the working parameters are a location and a log scale of y, each up to its sign.
+    group_coordinates: bool = False
+    #: Whether every life rises with the first working parameter, though that may be no location.
+    monotone: bool = False
+    #: The rough cost of a quantile, as a multiple of the Weibull's. Defaults size their work by
+    #: such costs and never by the clock, so that no result depends on the machine.
+    quantile_effort: float = 30.0
 
     @abstractmethod
     def cumulative_hazard(self, y: Any, eta: Eta) -> Array:
@@ -66,9 +73,17 @@ class Distribution(ABC):
         """Return for each working parameter a change that alters the distribution markedly."""
         return [np.exp(eta[1]) if self.has_sigma else 1.0, *[1.0] * (len(eta) - 1)]
 
+    def log_spread(self, eta: Eta) -> Any:
+        """Return the log of a rough standard deviation of y, in units of the first parameter."""
+        return np.log(self.units(eta)[0])
+
     def centre(self, eta: Eta) -> tuple[Any, Any]:
         """Return a typical y and its rough spread, from which quantiles are searched for."""
         return (eta[0], self.units(eta)[0]) if self.shift is not None else (0.0, 1.0)
+
+    def under(self, law: Any) -> "Distribution":
+        """Return another model's law under the same conditions: itself, unless the stresses change."""
+        return law
 
     def log_cumulative_hazard(self, y: Any, eta: Eta) -> Array:
         return np.log(self.cumulative_hazard(y, eta))
@@ -181,6 +196,10 @@ class Distribution(ABC):
         names = ", ".join(f"eta{i}" for i in range(len(eta)))
         return Life(a=0.0 if self.log_time else None, name=self.label, shapes=names)(*eta)
 
+    def standardized(self, hazard: Array) -> Array:
+        """Return the residual that has a cumulative hazard: by default, its normal score."""
+        return -special.ndtri_exp(-hazard)
+
     def paper(self, eta: Eta) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
         """Return the quantile and the cumulative hazard that probability paper is drawn with.
 
@@ -200,11 +219,15 @@ class RowLaws:
     distribution: Distribution
     eta: Eta
 
-    def cumulative_hazard(self, y: Array, rows: Array) -> Array:
+    def cumulative_hazard(self, y: Array, rows: Any) -> Array:
         return self.distribution.cumulative_hazard(y, [at_rows(each, rows) for each in self.eta])
 
-    def quantile(self, hazard: Array, rows: Array) -> Array:
+    def quantile(self, hazard: Array, rows: Any) -> Array:
         return self.distribution.quantile(hazard, [at_rows(each, rows) for each in self.eta])
+
+    def shifted(self, change: Array) -> "RowLaws":
+        """Return the laws with something added to their first working parameter."""
+        return RowLaws(self.distribution, [self.eta[0] + change, *self.eta[1:]])
 
 
 class Distributions(NamedTuple):
@@ -219,6 +242,11 @@ class Distributions(NamedTuple):
 
     def take(self, rows: Any) -> "Distributions":
         return Distributions(self.distribution, *(each[rows] for each in self[1:]))  # type: ignore[index]
+
+    def unwrapped(self, law: Any) -> "Distributions":
+        """Return the rows under a wrapped model's `law`, without the wrapper's one parameter."""
+        loading, base = (np.delete(each, len(law.parameters), axis=1) for each in self[1:3])
+        return Distributions(self.distribution.under(law), loading, base, self.offset)
 
     def eta(self, theta: Array) -> list[Array]:
         """Return the rows' working parameters, the offset included, at theta or a stack of them."""

@@ -1,13 +1,14 @@
 """Say why a likelihood has no maximum."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from survfit.censoring.responses.columns import number_rows
 from survfit.exceptions import NoMaximumError
 from survfit.formula import Design
+from survfit.likelihood.coordinates import Coordinates
+from survfit.likelihood.objective import Objective
 from survfit.optimize.newton import Maximum
 from survfit.utils.options import listing
 from survfit.utils.types import Array
@@ -19,10 +20,6 @@ USE_WEIBAYES = (
 )
 #: Gives `level_events` of the design of a parameter, by its place.
 Levels = Callable[[int], dict[str, dict]]
-
-if TYPE_CHECKING:
-    from survfit.likelihood.coordinates import Coordinates
-    from survfit.likelihood.objective import Objective
 
 
 def check_counts(tally: Mapping[str, float]) -> None:
@@ -69,7 +66,7 @@ def check_levels(counts: Mapping[str, dict]) -> None:
             )
 
 
-def drift_of(objective: "Objective", coordinates: "Coordinates", found: Maximum) -> Array:
+def drift_of(objective: Objective, coordinates: Coordinates, found: Maximum) -> Array:
     """Return how each free parameter was still moving, in units in which they can be compared."""
     units = objective.in_units(found.theta, np.ones(found.theta.shape))[:, 0]
     drift = np.nan_to_num(coordinates.comparable() @ found.step[0] * units)
@@ -78,11 +75,21 @@ def drift_of(objective: "Objective", coordinates: "Coordinates", found: Maximum)
     return drift
 
 
-def level_somewhere(objective: "Objective", found: Maximum) -> bool:
-    """Whether the likelihood has no curvature in some direction, so that its top is a ridge."""
+def moving(objective: Objective, coordinates: Coordinates, found: Maximum) -> Array:
+    """Return the names of the parameters that were still moving most."""
+    drift = np.abs(drift_of(objective, coordinates, found))
+    return np.array(coordinates.free_names)[drift >= 0.05 * drift.max()]
+
+
+def curvatures(objective: Objective, found: Maximum) -> Array:
+    """Return the eigenvalues of the information in the parameters' natural units, least first."""
     units = 1 / objective.in_units(found.theta, np.ones(found.theta.shape))
-    values = np.linalg.eigvalsh(-found.hessian[0] * units * units.T)
-    return bool(len(values) and values[0] < 1e-7 * min(objective.summary.n_events, 100))
+    return np.linalg.eigvalsh(-found.hessian[0] * units * units.T)
+
+
+def level_somewhere(objective: Objective, found: Maximum) -> bool:
+    """Whether the likelihood has no curvature in some direction, so that its top is a ridge."""
+    return bool((curvatures(objective, found) < 1e-7 * min(objective.summary.n_events, 100)).any())
 
 
 def truncated_away() -> NoMaximumError:
@@ -94,15 +101,14 @@ def truncated_away() -> NoMaximumError:
     )
 
 
-def runaway(objective: "Objective", coordinates: "Coordinates", found: Maximum) -> NoMaximumError:
+def runaway(objective: Objective, coordinates: Coordinates, found: Maximum) -> NoMaximumError:
     """Return the error that says where a failed maximisation of any model was heading."""
     if not np.isfinite(found.value[0]) or not objective.size:
         return NoMaximumError(
             "The likelihood is 0 or undefined wherever it was tried, as when a fixed value or a "
             "start rules out some of the lives."
         )
-    drift = np.abs(drift_of(objective, coordinates, found))
-    names = np.array(coordinates.free_names)[drift >= 0.05 * drift.max()]
+    names = moving(objective, coordinates, found)
     cause = "With right truncation that is common. " * objective.plan.right_truncated
     return NoMaximumError(
         f"{NO_MAXIMUM} that could be found: it keeps rising, or stays level, as {listing(names)} "
@@ -110,3 +116,13 @@ def runaway(objective: "Objective", coordinates: "Coordinates", found: Maximum) 
         f"in the {objective.model.label} model: set a parameter with fixed=, or use a simpler "
         "model."
     )
+
+
+def check_maximum(
+    objective: Objective, coordinates: Coordinates, found: Maximum, levels: Levels
+) -> None:
+    """Refuse a result that is no maximum likelihood estimate, in the model's words if it has any."""
+    objective.model.check_maximum(objective, coordinates, found, levels)
+    if not found.converged[0] or objective.model.degenerate(objective, found.theta)[0]:
+        check_levels(levels(0))
+        raise runaway(objective, coordinates, found)

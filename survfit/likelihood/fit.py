@@ -25,16 +25,14 @@ from survfit.likelihood.coordinates import (
 )
 from survfit.likelihood.covariance import covariance
 from survfit.likelihood.distribution import Distributions
-from survfit.likelihood.existence import level_events
+from survfit.likelihood.existence import check_counts, check_maximum, level_events
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
-from survfit.likelihood.objective import DataSummary, Detached, Objective
+from survfit.likelihood.objective import DataSummary, Detached, Objective, joined
 from survfit.optimize.linalg import inverse
+from survfit.optimize.newton import Maximum
 from survfit.utils.lazy import needs_rows
 from survfit.utils.types import Array
-
-#: Large-sample methods need every row's parameters to be known as well as from so many failures.
-FAILURES_PER_ROW = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +71,7 @@ class Fit:
 
         Defaults go by this, since most people write a Type-II test as plain times and events.
         """
-        plain = self.objective.in_memory and not self.likelihood.extras
+        plain = self.objective.in_memory and self.likelihood.ordinary
         if not plain or not stopped_at_failures(self.sample, self.model.to_time):
             return self.plan
         groups = self.likelihood.groups()
@@ -107,17 +105,36 @@ class Fit:
         """Whether the covariance is one that doesn't trust the model."""
         return self.cov_type in ("robust", "cluster")
 
-    @cached_property
-    def plain(self) -> "Fit":
-        """The fit to infer from: the wrapped model's, if the wrapper is at its neutral setting."""
-        return (self.objective.in_memory and self.model.neutral(self)) or self
+    @property
+    def time_censored(self) -> float:
+        """The share of the units that are right-censored other than at a planned failure."""
+        return 0.0 if self.plan.stops_at_failures else 1 - self.n_events / self.n_units
 
-    def without_last(self, objective: Likelihood) -> "Fit":
-        """Return the fit of a model that lacks this one's last parameter."""
-        coordinates = self.coordinates.without_last()
-        return replace(
-            self, objective=objective, coordinates=coordinates, designs=self.designs[:-1]
-        )
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """Costly results that depend on this fit alone, by name. It is not stored."""
+        return {}
+
+    def about(self, objective: Objective, found: Maximum) -> "Fit":
+        """Return the fit of another objective in the same coordinates, given its maximum."""
+        theta, hessian = found.theta[0], found.hessian[0]
+        maximum: Any = {"theta": theta, "value": float(found.value[0]), "hessian": hessian}
+        return replace(self, objective=objective, estimate=theta, cov=inverse(-hessian), **maximum)
+
+    @np.errstate(all="ignore")
+    def restrict(self, part: Likelihood, span: slice, prefix: str = "") -> "Fit":
+        """Return the fit of a run of the parameters, whose own likelihood is `part`."""
+        own = joined(self.objective.slices[span])
+        theta, coordinates = self.theta[own], self.coordinates.restrict(span, prefix)
+        maximum = theta, float(part.evaluate(theta[None]).value[0]), self.hessian[own, own]
+        estimate = self.estimate[own], self.cov[own, own], self.cov_type, self.clusters
+        return Fit(part, coordinates, self.designs[span], self.source, *maximum, *estimate)
+
+    def restated(self, params: Any, cov: Array, **extras: Any) -> "Fit":
+        """Return the fit with these reported parameters, their covariance, and data to keep."""
+        theta = self.coordinates.theta(params)
+        back = np.linalg.inv(self.coordinates.jacobian(theta))
+        return replace(self, estimate=theta, cov=back @ cov @ back.T, extras=extras)
 
     @cached_property
     def merged(self) -> "Fit":
@@ -129,7 +146,7 @@ class Fit:
     @np.errstate(all="ignore")
     def other_peaks(self) -> tuple[Array, ...]:
         """The thetas of the other local maxima that may lie within the limits."""
-        return tuple(self.model.other_peaks(self))
+        return tuple(self.model.other_peaks(self.likelihood, self.value))
 
     def row_variance(self, i: int) -> float:
         """Return the largest variance of any row's working parameter `i`, given the others."""
@@ -147,11 +164,6 @@ class Fit:
             units[0] = np.exp(self.model.log_spread(eta))
         designed = [i for i, width in enumerate(self.likelihood.widths) if width]
         return {i: float(units[i] ** 2 / self.row_variance(i)) for i in designed}
-
-    @property
-    def well_supported(self) -> bool:
-        """Whether no row's location or spread rests on few failures, as a rare level's does."""
-        return all(failures > FAILURES_PER_ROW for failures in self.support.values())
 
     @cached_property
     def textbook(self) -> dict[str, NaturalParameter]:
@@ -204,7 +216,7 @@ class Fit:
                 base[:, i] += each.offset
         if self.model.location:
             offset, base[:, 0] = base[:, 0].copy(), 0.0
-        return Distributions(self.model, loading, base, offset)
+        return Distributions(self.model.law, loading, base, offset)
 
     def state(self) -> dict[str, Any]:
         """Return the fit as built-in values and arrays. Pickles rely on these keys."""
@@ -293,7 +305,6 @@ def fit_sample(
     """
     options, rows = source.options, cast(Sequence[Built], built)
     fixed, penalty, cov_type = options.get("fixed"), options["penalty"], options["cov_type"]
-    model.check_sample(sample)
     driven = [i for i, each in enumerate(model.parameters) if each.driven and penalty]
     roots = {
         i: ridge_roots(penalty, cast(Design, designs[i]), _deviation(rows[i].matrix, sample.units))
@@ -312,14 +323,17 @@ def fit_sample(
         )
         matrix = penalty_matrix(coordinates, roots, y_unit) if roots else None
         likelihood = replace(likelihood, penalty=matrix, tests=tests)
-    likelihood, found = model.maximise(model.objective(likelihood))
+    likelihood = model.objective(likelihood)
+    if likelihood.model.needs_failures:
+        check_counts(likelihood.summary.tally)
+    likelihood, found = likelihood.model.maximise(likelihood)
 
     def levels(i: int) -> dict[str, dict]:
         design, free = designs[i], coordinates.free[coordinates.spans[i]].all()
         events = model.events_behind(i, sample)
         return level_events(design, rows[i].codes, events) if design and free else {}
 
-    likelihood.model.check_maximum(likelihood, coordinates, found, levels)
+    check_maximum(likelihood, coordinates, found, levels)
     theta, hessian = found.theta[0], found.hessian[0]
     cov = covariance(likelihood, theta, hessian, cov_type, clusters)
     maximum = theta, float(found.value[0]), hessian

@@ -1,6 +1,6 @@
 """The log-likelihood of counted rows in memory, for one sample or for a batch."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self, cast
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survfit.censoring.plans.failure_plan import FailurePlan
-from survfit.censoring.plans.laws import Laws, at_rows
+from survfit.censoring.plans.laws import at_rows
 from survfit.censoring.plans.plan import Plan
 from survfit.censoring.plans.unit_plan import UnitPlan
 from survfit.censoring.responses.columns import number_rows
@@ -17,7 +17,8 @@ from survfit.censoring.sample import Sample
 from survfit.families.law import Terms, pairs
 from survfit.likelihood.distribution import Eta, RowLaws
 from survfit.likelihood.model import Model
-from survfit.likelihood.objective import DataSummary, Objective
+from survfit.likelihood.objective import DataSummary, Objective, joined
+from survfit.optimize.linalg import times
 from survfit.optimize.newton import Ascent, Maximum, Sums, maximise, newton
 from survfit.utils.types import Array
 
@@ -59,6 +60,8 @@ class Likelihood(Objective):
     extras: Mapping[str, Array] = field(default_factory=dict)
 
     in_memory: ClassVar[bool] = True
+    #: Whether the rows are independent, and each one's working parameters are linear in theta.
+    ordinary: ClassVar[bool] = True
 
     @classmethod
     def of(cls, other: "Likelihood") -> Self:
@@ -81,6 +84,11 @@ class Likelihood(Objective):
         return not any(self.widths[1:]) and not any(
             np.ndim(v) for i, v in self.offsets.items() if i
         )
+
+    @property
+    def effort(self) -> float:
+        """The rough cost, for each row, of a fit from a start that is near; the Weibull's is 1."""
+        return self.model.effort * (1 if self.ordinary else 2)
 
     @cached_property
     def summary(self) -> DataSummary:  # type: ignore[override]
@@ -116,12 +124,9 @@ class Likelihood(Objective):
     def kinds(self) -> Array:
         """Number the distinct rows, in an order that doesn't depend on how the data were written.
 
-        The rows of a failure-censored test are put in order but kept apart. Those that are tied to
-        one another, as by steps of stress, stay as they are.
+        The rows of a failure-censored test are put in order but kept apart.
         """
         sample, count = self.sample, len(self.sample)
-        if self.extras.keys() - {"batch"}:
-            return np.arange(count)
         columns = [*sample.map_counts(np.sign).arrays().values(), self.groups()]
         apart = [] if self.tests is None else [*sample.counts().values(), np.arange(count)]
         return number_rows([*columns, *self.extras.values(), *apart], count)
@@ -152,6 +157,27 @@ class Likelihood(Objective):
             combinations[i] @ x if i in combinations else x for i, x in enumerate(self.designs)
         ]
         return replace(self, designs=designs)
+
+    def restrict(self, model: Model, span: slice, sample: Sample | None = None) -> "Likelihood":
+        """Return the likelihood of a model that has a run of these parameters, on these rows."""
+        return model.objective(self._part(model, span, sample))
+
+    def _part(self, model: Model, span: slice, sample: Sample | None) -> "Likelihood":
+        own = joined(self.slices[span])
+        offsets = {
+            i - span.start: v for i, v in self.offsets.items() if span.start <= i < span.stop
+        }
+        penalty = None if self.penalty is None else self.penalty[own, own]
+        sample, tests = (self.sample, self.tests) if sample is None else (sample, None)
+        return Likelihood(model, sample, self.designs[span], offsets, penalty, tests)
+
+    def at_constant_stress(self, theta: Array) -> "Likelihood":
+        """Return rows whose covariates never change, and that have these residuals at theta."""
+        return self
+
+    def labels(self, rows: Array) -> dict[Hashable, Any]:
+        """Return for some rows the columns of the data that are kept beside the designs."""
+        return {}
 
     def chunks(self) -> Iterator[Self]:
         """Yield the likelihoods of successive runs of independent units."""
@@ -198,15 +224,34 @@ class Likelihood(Objective):
         count = max(self.sample.n_samples, *map(len, parts))
         return np.concatenate([np.repeat(each, count // len(each), axis=0) for each in parts], 1)
 
-    def laws(self, theta: Array) -> Laws:
+    def laws(self, theta: Array) -> RowLaws:
         """Return each row's law of y."""
         return RowLaws(self.model, self.predictors(theta))
+
+    def drawn_laws(self, theta: Array, size: int, rng: np.random.Generator) -> RowLaws:
+        """Return the laws under which some samples are simulated."""
+        return self.laws(theta)
 
     def simulate(
         self, plan: Plan, theta: Array, size: int, rng: np.random.Generator, by_unit: bool = False
     ) -> Sample:
-        """Return a batch of samples, from running a plan under theta."""
-        return plan.simulate(self.laws(theta), size, rng, by_unit=by_unit)
+        """Return a batch of samples, from running a plan under theta.
+
+        Where the plan would wait for ever for a unit, it is censored once all else is over.
+        """
+        sample = plan.simulate(self.drawn_laws(theta, size, rng), size, rng, by_unit=by_unit)
+        never = sample.time == np.inf
+        if not never.any():
+            return sample
+        last = np.where(never, self.sample.time.max(), sample.time).max(axis=-1, keepdims=True)
+        survived = never * sample.failed + (0.0 if sample.survived is None else sample.survived)
+        time = np.where(never, last, sample.time)
+        return replace(sample, time=time, failed=sample.failed * ~never, survived=survived)
+
+    def as_recorded(self, batch: Sample, kept: Array | None) -> tuple[Sample, Array]:
+        """Return simulated units as a user would write them, and each one's row of the input."""
+        rows = cast(Array, batch.row)
+        return batch.map_times(self.model.to_time), rows if kept is None else kept[rows]
 
     def terms(self, theta: Array) -> Terms:
         """Return each row's log-likelihood, and its derivatives in the working parameters."""
@@ -236,7 +281,7 @@ class Likelihood(Objective):
 
     @cached_property
     def _units(self) -> tuple[Self, Array]:
-        units = self.on(replace(self.sample, row=None).by_outcome())
+        units = self.by_outcome()
         return units, np.where(units.sample.units > 0, units.sample.units, 1.0) ** -0.5
 
     def contributions(self, theta: Array) -> tuple[Array, Array]:
@@ -302,6 +347,25 @@ class Likelihood(Objective):
                 if found.converged[0]:
                     return found
         return maximise(self, self.model.start(self), tolerance)
+
+
+class VaryingDesigns(Likelihood):
+    """A batch in which a design may differ between the samples: (samples, columns, rows)."""
+
+    @cached_property
+    def widths(self) -> list[int | None]:  # type: ignore[override]
+        return [None if design is None else design.shape[-2] for design in self.designs]
+
+    def gather(self, terms: Terms) -> Sums:
+        k, slices, ones = len(self.designs), self.slices, np.ones((1, len(self.sample)))
+        designs = [ones if each is None else each for each in self.designs]
+        hessian = np.zeros((len(terms[0]), self.size, self.size))
+        for (i, j), term in zip(pairs(k), terms[1 + k :], strict=True):
+            if np.ndim(term):  # an absent derivative is the number 0
+                block = designs[i] @ (designs[j] * term[:, None]).mT
+                hessian[:, slices[i], slices[j]], hessian[:, slices[j], slices[i]] = block, block.mT
+        gradient = np.concatenate([*map(times, designs, terms[1 : 1 + k])], axis=1)
+        return Sums(terms[0].sum(axis=1), gradient, hessian)
 
 
 def _combined(coefficients: Array, design: Array) -> Array:

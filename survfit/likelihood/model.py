@@ -1,27 +1,26 @@
-"""The model interface: a model says what its likelihood is, and gets all of the inference."""
+"""The model interface: a model says what its likelihood is, and how to maximise it.
+
+The objectives are built on this module, so here their types are `Any`. A model annotates them.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from survfit.censoring.sample import Sample
 from survfit.families.family import NaturalParameter
 from survfit.families.law import Terms, add_where, log_difference, log_sum, pick, zero_terms
+from survfit.formula.model_data import Rows
 from survfit.likelihood.distribution import Distribution, Eta
-from survfit.likelihood.existence import Levels, check_counts, check_levels, runaway
 from survfit.optimize.newton import Maximum
 from survfit.utils.types import Array
 
-if TYPE_CHECKING:
-    from survfit.likelihood.coordinates import Coordinates
-    from survfit.likelihood.fit import Fit
-    from survfit.likelihood.loglik import Likelihood
-    from survfit.likelihood.objective import Objective
-
 T = TypeVar("T")
+#: Among the names of further formulas, that of a `scale_formula`.
+SPREAD = "the spread"
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -54,13 +53,27 @@ class Model(Distribution):
     name: str
     parameters: Sequence[Parameter]
     textbook: Sequence[NaturalParameter] = ()
-    #: The default interval method for a complete sample, and the way forecasts draw parameters.
-    complete_method: str = "adjusted"
-    draw_method: str = "likelihood"
     #: Whether it can be fitted to rows that stay in partitions.
     out_of_core: bool = False
     #: Whether only an interior peak is an estimate, so that a sample without one is never tested.
     needs_peak: bool = False
+    #: Whether data in which every unit is censored on the same side are refused at once.
+    needs_failures: bool = True
+    #: The models that this one is built from.
+    parts: Sequence["Model"] = ()
+    #: The rough cost of one row's terms as a multiple of the Weibull's, and that of a fit from the
+    #: model's own starts as a multiple of one from a start that is near.
+    effort: float = 1.0
+    search_effort: float = 1.0
+
+    @property
+    def law(self) -> "Model":
+        """The distribution that predictions are of."""
+        return self
+
+    def read(self, rows: Rows) -> tuple[Sample, Array | None]:
+        """Return some rows' sample on the y scale, and the number of each row's life test."""
+        return rows.sample_for(self.label, self.positive, self.log_time)
 
     @abstractmethod
     def log_density(self, y: Array, *eta: Any) -> Terms:
@@ -75,12 +88,16 @@ class Model(Distribution):
         """Return the terms of one unit that fails by y."""
 
     @abstractmethod
-    def start(self, likelihood: "Likelihood") -> Array:
+    def start(self, likelihood: Any) -> Array:
         """Return a theta to start from for each sample."""
 
     @abstractmethod
     def equation(self, time: str, predictors: Mapping[int, str]) -> str:
         """Write the model out, given the linear predictors of the parameters that have one."""
+
+    def title(self, kind: str) -> str:
+        """Return the heading of a summary, for a "fit" or a "regression"."""
+        return f"{self.label} {kind}"
 
     def log_within(self, width: Array, upper: Array, *eta: Any) -> Terms:
         """Return the terms of one unit that fails in (upper - width, upper]; `width` may be inf."""
@@ -144,113 +161,71 @@ class Model(Distribution):
         return terms
 
     def designs(self, formulas: Sequence[T], names: Sequence[str]) -> list[T | None]:
-        """Give each parameter its design, from the main formula's and those for some names."""
-        main, by_name = formulas[0], dict(zip(names, formulas[1:], strict=True))
-        return [main if each.driven else by_name.get(each.name) for each in self.parameters]
+        """Give each parameter its design, from the main formula's and those for some names.
 
-    def log_spread(self, eta: Eta) -> Any:
-        """Return the log of a rough standard deviation of y, in units of the first parameter."""
-        return np.log(self.units(eta)[0])
+        A name includes its prefix. `SPREAD` stands for the first positive parameter of every part.
+        """
+        main, given = formulas[0], dict(zip(names, formulas[1:], strict=True))
+        spreads = {
+            p.prefix: p for p in reversed(self.parameters) if p.link == "log" and not p.driven
+        }
+        if SPREAD in given:
+            given |= {p.prefix + p.name: given[SPREAD] for p in spreads.values()}
+        return [given.get(p.prefix + p.name, main if p.driven else None) for p in self.parameters]
 
-    @property
-    def group_coordinates(self) -> bool:
-        """Whether the working parameters are a location of y and the log of its scale."""
-        return self.pivotal
-
-    def known_shape(self, likelihood: "Likelihood") -> float:
-        """Return k if T^k is exponential for a k that is not estimated, and else 0."""
-        return 0.0
-
-    def check_sample(self, sample: Sample) -> None:
-        """Refuse data that plainly have no maximum, before any fitting."""
-        if sample.between is not None or not sample.failed.any():
-            check_counts(sample.tally())
-
-    def objective(self, likelihood: "Likelihood") -> "Likelihood":
+    def objective(self, likelihood: Any) -> Any:
         """Return what is maximised, given the likelihood of the rows as independent units."""
         return likelihood
 
-    def maximise(self, likelihood: "Likelihood") -> tuple["Likelihood", Maximum]:
+    def maximise(self, likelihood: Any) -> tuple[Any, Maximum]:
         """Find the maximum for one sample. The likelihood comes back with what was learnt of it."""
         return likelihood, likelihood.find_maximum()
 
-    def refit(self, batch: "Likelihood", start: Array | None) -> Maximum | None:
+    def refit(self, batch: Any, start: Array | None) -> Maximum | None:
         """Fit a batch of simulated samples, if one run of Newton's method on each won't do."""
         return None
 
-    def restart(self, objective: "Objective", theta: Array) -> Array:
+    def restart(self, objective: Any, theta: Array) -> Array:
         """Move starts off any point that is stationary whatever the data, such as a boundary."""
         return theta
 
-    def degenerate(self, objective: "Objective", theta: Array) -> Array:
+    def degenerate(self, objective: Any, theta: Array) -> Array:
         """Mark the thetas at which the likelihood is only running off to infinity."""
         return np.zeros(len(theta), dtype=bool)
 
-    def log_concave(self, likelihood: "Likelihood") -> bool:
+    def log_concave(self, likelihood: Any) -> bool:
         """Whether the log-likelihood is concave, so that a local maximum is the global one."""
         return False
 
-    def other_peaks(self, fit: "Fit") -> Sequence[Array]:
-        """Return the thetas of the local maxima that are not far below the estimate."""
+    def other_peaks(self, likelihood: Any, value: float) -> Sequence[Array]:
+        """Return the thetas of the local maxima that are not far below the maximum's `value`."""
         return ()
 
-    def spurious(self, likelihood: "Likelihood", theta: Array) -> Array:
+    def spurious(self, likelihood: Any, theta: Array) -> Array:
         """Mark the local maxima that are no rivals of the estimate, however high they are."""
         return self.degenerate(likelihood, theta)
 
-    def check_maximum(
-        self, objective: "Objective", coordinates: "Coordinates", found: Maximum, levels: Levels
-    ) -> None:
-        """Refuse a result of `maximise` that is no maximum likelihood estimate, and say why."""
-        if not found.converged[0] or self.degenerate(objective, found.theta)[0]:
-            check_levels(levels(0))
-            raise runaway(objective, coordinates, found)
+    def check_maximum(self, objective: Any, coordinates: Any, found: Maximum, levels: Any) -> None:
+        """Refuse a result of `maximise` for a cause that the model can name.
 
-    def obstacle(self, method: str) -> str:
-        """Return why an interval method doesn't apply, as the end of a sentence; "" if it does."""
-        return ""
-
-    def own_methods(self, fit: "Fit") -> Sequence[str]:
-        """Return the interval methods that apply to a fit by this model's own theory."""
-        return ()
-
-    def neutral(self, fit: "Fit") -> "Fit | None":
-        """Return the fit of the model that this one wraps, if fixed values leave it just that."""
-        return None
+        Whatever this lets pass is still refused if it has not converged.
+        """
 
     def events_behind(self, i: int, sample: Sample) -> Array:
         """Return each row's failures that may tell of working parameter i."""
         return sample.events
 
     def check_peak(
-        self, objective: "Objective", found: Maximum, start: Callable[[], Array], first: int = 0
+        self, objective: Any, found: Maximum, start: Callable[[], Array], first: int = 0
     ) -> None:
         """Refuse a local maximum that is lower than the likelihood far away.
 
         The objective may be a wrapper's, in which this model's parameters begin at `first`.
         """
 
-    def default_method(self, fit: "Fit") -> str | None:
-        """Return the interval method that holds its level for a fit, if it isn't the usual one."""
-        return None
-
-    def flat(self, objective: "Objective") -> bool:
-        """Whether the likelihood levels off in a free parameter, so that R* can't be trusted."""
+    def flat(self, widths: Sequence[int | None]) -> bool:
+        """Whether the likelihood levels off in a parameter that `Objective.widths` leave free."""
         return False
-
-    def draws(
-        self, fit: "Fit", count: int, rng: np.random.Generator
-    ) -> tuple[Array, str, str] | None:
-        """Return the model's own thetas for a forecast, their method's name and a note, if any."""
-        return None
-
-    def standardized(self, hazard: Array) -> Array | None:
-        """Return the residual that has a cumulative hazard, if it isn't the normal score."""
-        return None
-
-    def caveats(self, fit: "Fit") -> list[str]:
-        """Return what must be said beside every limit of a fit, as that it is on a boundary."""
-        return []
 
     def contains(self, other: "Model") -> list[int | None] | None:
         """Return the places here of another model's parameters, if it is a special case of this.
@@ -258,10 +233,6 @@ class Model(Distribution):
         A place is None for a parameter that maps to several, and so must be the same in all rows.
         """
         return list(range(len(self.parameters))) if other.same_as(self) else None
-
-    def irregular(self, other: "Model") -> bool:
-        """Whether a model that this contains lies where the likelihood ratio isn't chi-squared."""
-        return False
 
     def same_as(self, other: "Model") -> bool:
         return type(other) is type(self) and other.name == self.name

@@ -1,7 +1,7 @@
 """An objective: all that the optimiser and the interval methods see of a model and its data."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, ClassVar, NamedTuple, Self
@@ -13,6 +13,16 @@ from survfit.likelihood.model import Model
 from survfit.optimize.newton import Sums
 from survfit.utils.lazy import needs_rows
 from survfit.utils.types import Array
+
+
+def runs(widths: Iterable[int]) -> list[slice]:
+    """Return the slices of successive runs of these widths."""
+    return [slice(*each) for each in pairwise(accumulate(widths, initial=0))]
+
+
+def joined(slices: Sequence[slice]) -> slice:
+    """Return the slice that some successive ones make up."""
+    return slice(slices[0].start, slices[-1].stop)
 
 
 class DataSummary(NamedTuple):
@@ -68,8 +78,7 @@ class Objective(ABC):
     @cached_property
     def slices(self) -> list[slice]:
         """Where each parameter's coefficients lie in theta."""
-        ends = list(accumulate((1 if width is None else width for width in self.widths), initial=0))
-        return [slice(*each) for each in pairwise(ends)]
+        return runs(1 if width is None else width for width in self.widths)
 
     @property
     def size(self) -> int:
@@ -88,6 +97,10 @@ class Objective(ABC):
     def samples(self, index: Any) -> Self:
         """Return the objective of some samples of a batch."""
         return self
+
+    def facts(self) -> dict[str, str]:
+        """Return what a summary says of the way in which the rows hang together."""
+        return {}
 
     def evaluate(self, theta: Array) -> Sums:
         """Return the value, gradient and Hessian at each row of theta."""

@@ -1,1 +1,1 @@
-"""One file a model. Each says what its likelihood is, and leaves the inference to others."""
+"""One package a model: its likelihood, and its inference, data and plots where they are special."""

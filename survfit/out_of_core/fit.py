@@ -11,16 +11,16 @@ from survfit.censoring.sample import Sample
 from survfit.exceptions import DataError
 from survfit.formula import Design
 from survfit.formula.design import distinct
-from survfit.formula.model_data import Rows, Source
+from survfit.formula.model_data import Source
 from survfit.formula.parse import split
 from survfit.likelihood.covariance import covariance
-from survfit.likelihood.existence import check_counts, check_levels
+from survfit.likelihood.existence import check_counts, check_levels, check_maximum
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
 from survfit.likelihood.objective import Detached
-from survfit.models.location_scale import LocationScale
-from survfit.models.location_scale_existence import check_data
+from survfit.models.location_scale.existence import check_data
+from survfit.models.location_scale.model import LocationScale
 from survfit.optimize.newton import Ascent, Maximum, maximise, newton
 from survfit.out_of_core.first_pass import FirstPass, first_pass
 from survfit.out_of_core.objective import PartitionedLikelihood, PartitionedRows
@@ -44,13 +44,7 @@ class Estimator(Protocol):
 
     def _model_of_parts(self, options: dict[str, Any], partitions: Partitions) -> Model: ...
 
-    def _sample(self, model: Model, rows: Rows) -> tuple[Sample, Array | None]: ...
-
     def _estimate(self, mle: Fit) -> Fit: ...
-
-
-def _sample_of(estimator: Estimator, model: Model, rows: Rows) -> Sample:
-    return estimator._sample(model, rows)[0]
 
 
 def _first_pass(
@@ -185,7 +179,12 @@ def fit_dask(
     found = _first_pass(estimator, model, options, X, y, sample_weight, dict(formulas.values()))
     model = estimator._model_of_parts(options, found.partitions)
     designs, penalty = model.designs(found.designs, list(formulas)), options["penalty"]
-    rows = PartitionedRows(found.partitions, model, designs, partial(_sample_of, estimator, model))
+    if (
+        penalty
+        and len({id(d) for d, p in zip(designs, model.parameters, strict=True) if p.driven}) > 1
+    ):
+        raise DataError("penalty= with a formula for each mode needs all the rows in memory.")
+    rows = PartitionedRows(found.partitions, model, designs)
     statistics = partial(partition_statistics, distinct(designs)[0], bool(penalty))
     whole = rows.fold_samples(statistics, merge_statistics)
     check_counts(whole.tally)
@@ -203,7 +202,7 @@ def fit_dask(
     if not penalty and _fully_coded(found.designs[0]):  # Newton would take dozens of passes to fail
         check_levels(levels(0))
     top = _maximise(objective)
-    model.check_maximum(objective, coordinates, top, levels)
+    check_maximum(objective, coordinates, top, levels)
     theta, value, hessian = top.theta[0], float(top.value[0]), top.hessian[0]
     cov = covariance(objective, theta, hessian, options["cov_type"])
     value += 0.0 if objective.penalty is None else theta @ objective.penalty @ theta / 2
@@ -224,7 +223,6 @@ def score_dask(estimator: Estimator, fit: Fit, X: Any, y: Any, sample_weight: An
     given: Any = X, y, sample_weight, {}, fit.formulas
     found = _first_pass(estimator, fit.model, fit.source.options, *given)
     fit.source.check_coding(found.coded_one_two, found.event)
-    read, theta = partial(_sample_of, estimator, fit.model), fit.estimate
-    rows = PartitionedRows(found.partitions, fit.model, fit.designs, read)
+    rows, theta = PartitionedRows(found.partitions, fit.model, fit.designs), fit.estimate
     total, units = rows.fold(fit.coordinates, lambda part: part.total(theta))
     return float(total / units)

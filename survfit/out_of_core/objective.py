@@ -33,14 +33,13 @@ T = TypeVar("T")
 
 
 def _on_sample(
-    read: Callable[[Rows], Sample],
+    model: Model,
     formulas: list[Design],
     context: Any,
     task: Callable[..., T],
     rows: Rows,
 ) -> T:
-    sample = read(rows)
-    return task(sample, [design.build(rows.table, context) for design in formulas])
+    return task(model.read(rows)[0], [design.build(rows.table, context) for design in formulas])
 
 
 def _on_likelihood(
@@ -62,13 +61,11 @@ class PartitionedRows:
     partitions: Partitions
     model: Model
     designs: Sequence[Design | None]
-    #: Returns some rows' sample on the y scale.
-    read: Callable[[Rows], Sample]
 
     def fold_samples(self, task: Callable[..., T], merge: Callable[[T, T], T]) -> T:
         """Merge ``task(sample, what each formula builds)`` over the partitions."""
         context, formulas = self.partitions.reader.context, distinct(self.designs)[0]
-        return self.partitions.fold(partial(_on_sample, self.read, formulas, context, task), merge)
+        return self.partitions.fold(partial(_on_sample, self.model, formulas, context, task), merge)
 
     def fold(
         self,

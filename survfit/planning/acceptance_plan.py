@@ -13,7 +13,7 @@ from survfit.censoring.responses.columns import as_numbers, is_duration
 from survfit.exceptions import DataError, NoMaximumError
 from survfit.formula import select_rows
 from survfit.likelihood.batch import fit_batch
-from survfit.models.location_scale import one_sample
+from survfit.models.location_scale.model import one_sample
 from survfit.planning.planning_values import PlanningValues
 from survfit.utils.options import choose, positive
 from survfit.utils.report import Result, Summary

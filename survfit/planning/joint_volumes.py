@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from survfit.censoring.plans.order_statistics import at_risk
-from survfit.intervals.joint.region import log_volume
+from survfit.models.joint.region import log_volume
 from survfit.planning import search
 from survfit.planning.expectations import Designs
 from survfit.utils.parallel import run_all, run_blocks

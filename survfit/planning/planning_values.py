@@ -13,7 +13,7 @@ from survfit.censoring.plans.scheme import standard_law
 from survfit.exceptions import DataError
 from survfit.families import Family, get_family
 from survfit.likelihood.batch import fit_batch, resample
-from survfit.models.location_scale import one_sample
+from survfit.models.location_scale.model import one_sample
 from survfit.utils.options import positive
 from survfit.utils.types import Array
 

@@ -22,7 +22,7 @@ from survfit.exceptions import DataError
 from survfit.families import Family, get_family
 from survfit.formula.functions import ABSOLUTE_ZERO, BOLTZMANN
 from survfit.likelihood.loglik import Likelihood
-from survfit.models.location_scale import regression
+from survfit.models.location_scale.model import regression
 from survfit.utils.options import choose, positive, probability
 from survfit.utils.types import Array
 

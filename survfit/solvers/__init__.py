@@ -1,1 +1,1 @@
-"""The other routes to an estimate, as plain functions on arrays."""
+"""Only a path that stored results name. The code is in `models`."""

@@ -45,3 +45,7 @@ class CheckedKeywords:
         for name, member in list(vars(cls).items()):
             if inspect.isfunction(member) and (name == "__init__" or not name.startswith("_")):
                 setattr(cls, name, checked_keywords(member))
+
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """Store a constructor's `locals()` under their own names, as scikit-learn asks."""
+        vars(self).update((k, v) for k, v in arguments.items() if k not in ("self", "__class__"))

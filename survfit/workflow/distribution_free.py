@@ -9,10 +9,15 @@ import pandas as pd
 
 from survfit.censoring import Sample, as_response
 from survfit.censoring.responses.response import Response
-from survfit.diagnostics.positions import POSITIONS, positions
-from survfit.diagnostics.product_limit import kaplan_meier, ranks_known, risk_table, survival_limits
-from survfit.diagnostics.turnbull import reverse_time, turnbull
-from survfit.diagnostics.turnbull_limits import binomial_limits, effective_units
+from survfit.distribution_free.positions import POSITIONS, positions
+from survfit.distribution_free.product_limit import (
+    kaplan_meier,
+    ranks_known,
+    risk_table,
+    survival_limits,
+)
+from survfit.distribution_free.turnbull import reverse_time, turnbull
+from survfit.distribution_free.turnbull_limits import binomial_limits, effective_units
 from survfit.exceptions import DataError, warn
 from survfit.formula import select_rows, split_samples
 from survfit.utils.keywords import checked_keywords

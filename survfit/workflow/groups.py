@@ -14,7 +14,7 @@ from survfit.estimators.likelihood import LikelihoodEstimator
 from survfit.exceptions import DataError, NoMaximumError, held_warnings, warn
 from survfit.formula import Table
 from survfit.formula.parse import split
-from survfit.intervals.options import IntervalOptions
+from survfit.inference.options import IntervalOptions
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.options import N_RESAMPLES, listing

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit.diagnostics.likelihood_ratio import NestedFit, check_testable, ratio_table
 from survfit.estimators.likelihood import LikelihoodEstimator
 from survfit.exceptions import DataError
+from survfit.inference.anova import check_testable, ratio_table
+from survfit.inference.null_law import NestedFit
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.utils.keywords import checked_keywords
@@ -26,9 +27,10 @@ def _name(fit: Fit) -> str:
     fixed = [
         f", {name} = {value:g}" for name, value in (fit.source.options.get("fixed") or {}).items()
     ]
-    options = fit.source.options
-    names = options.get("formulas") or ["fraction" if options.get("fraction_formula") else "scale"]
-    further = [f", {name} ~ {side}" for name, side in zip(names, sides[1:], strict=False)]
+    # Each further formula goes by the first parameter that it drives.
+    owners = [fit.model.parameters[fit.designs.index(design)] for design in fit.formulas[1:]]
+    names = [p.prefix[:-1] if p.driven else "scale" if p.link == "log" else p.name for p in owners]
+    further = [f", {name} ~ {side}" for name, side in zip(names, sides[1:], strict=True)]
     return f"{fit.model.name} ~ {sides[0]}" + "".join(further + fixed)
 
 

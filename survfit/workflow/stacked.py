@@ -6,7 +6,7 @@ would have to be said, such as that it has no maximum or lost rows, is left to t
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self, cast
 
 import numpy as np
@@ -15,20 +15,19 @@ import pandas as pd
 from survfit.censoring.plans.failure_plan import stopped_at_failures
 from survfit.censoring.sample import Sample
 from survfit.estimators.regression import Regression
-from survfit.families.law import Terms, pairs
 from survfit.formula.model_data import select_rows
-from survfit.intervals.choice import complete_method, crowded
-from survfit.intervals.estimand import Estimand
-from survfit.intervals.inversion import signed_root
-from survfit.intervals.methods.adjusted import adjusted_root, needs_tangent
-from survfit.intervals.methods.empirical import empirical_root
-from survfit.intervals.options import IntervalOptions
-from survfit.intervals.profile import Profile
-from survfit.intervals.search import find_crossings
-from survfit.likelihood.loglik import Likelihood
+from survfit.inference.base import Inference
+from survfit.inference.estimand import Estimand
+from survfit.inference.inversion import signed_root
+from survfit.inference.methods.adjusted import adjusted_root, needs_tangent
+from survfit.inference.methods.empirical import empirical_root
+from survfit.inference.options import IntervalOptions
+from survfit.inference.profile import Profile
+from survfit.inference.search import find_crossings
+from survfit.likelihood.loglik import Likelihood, VaryingDesigns
 from survfit.likelihood.model import Model
-from survfit.models.location_scale import LocationScale
-from survfit.optimize.newton import Ascent, Maximum, Sums, newton
+from survfit.models.location_scale.model import LocationScale
+from survfit.optimize.newton import Ascent, Maximum, newton
 from survfit.utils.types import Array
 
 # Rows of one group, and numbers in the designs of one batch.
@@ -37,7 +36,7 @@ _PLAIN = {"method": "mle", "cov_type": "observed"}
 _UNUSED = ("penalty", "fixed", "scale_formula", "bias_correction", "threshold")
 
 
-class Stacked(Likelihood):
+class Stacked(VaryingDesigns):
     """A batch whose first design has shape (samples, columns, rows), with an intercept first.
 
     Rows without units pad the shorter samples, and all the units of a row share one outcome.
@@ -46,10 +45,6 @@ class Stacked(Likelihood):
     @property
     def x(self) -> Array:
         return cast(Array, self.designs[0])[0]
-
-    @cached_property
-    def widths(self) -> list[int | None]:  # type: ignore[override]
-        return [cast(Array, self.designs[0]).shape[1], *[None] * (len(self.designs) - 1)]
 
     def samples(self, index: Any) -> Self:
         designs = [None if each is None else each[index] for each in self.designs]
@@ -61,16 +56,6 @@ class Stacked(Likelihood):
 
     def typical(self, theta: Array) -> list[Array]:
         return [theta[:, part.start] for part in self.slices]
-
-    def gather(self, terms: Terms) -> Sums:
-        k, ones = len(self.designs), np.ones((1, 1, len(self.sample)))
-        designs = [ones if each is None else each for each in self.designs]
-        hessian = np.empty((len(terms[0]), self.size, self.size))
-        for (i, j), term in zip(pairs(k), terms[1 + k :], strict=True):
-            block = (designs[i] * term[:, None]) @ designs[j].mT
-            hessian[:, self.slices[i], self.slices[j]] = block
-            hessian[:, self.slices[j], self.slices[i]] = block.mT
-        return Sums(terms[0].sum(axis=1), self.chain(terms[1 : 1 + k]).sum(axis=2), hessian)
 
     def contributions(self, theta: Array) -> tuple[Array, Array]:
         values, scores = self.row_scores(theta)
@@ -108,11 +93,11 @@ def _maxima(batch: Stacked) -> tuple[Maximum, Array]:
     return found, found.converged & sharp & ~model.degenerate(batch, found.theta)
 
 
-def _defaults(batch: Stacked, found: Maximum) -> Array:
+def _defaults(inference: Inference, batch: Stacked, found: Maximum) -> Array:
     """Return the method that "auto" takes for each sample, or "" if it has to be asked alone."""
     sample, model, size = batch.sample, batch.model, batch.size
     events, survived = sample.events.sum(axis=1), sample.units > sample.events
-    methods = np.where(crowded(size, events), "", "empirical").astype(object)
+    complete, at_failures = np.zeros((2, len(events)), dtype=bool)
     if sample.limit is None:
         exact = (sample.events == sample.failed).all(axis=1)
         if sample.entry is not None:
@@ -120,11 +105,11 @@ def _defaults(batch: Stacked, found: Maximum) -> Array:
         order = np.lexsort([survived, np.where(sample.units > 0, sample.time, np.inf)])
         time, left = (np.take_along_axis(v, order, 1) for v in (sample.time, survived))
         apart = (left & (np.diff(time, prepend=np.nan) != 0)).any(axis=1)
-        for i in np.flatnonzero(exact & ~apart):
-            if not survived[i].any():
-                methods[i] = complete_method(model, size, events[i]) if size > 1 else ""
-            elif stopped_at_failures(sample.samples(i).pruned(), model.to_time):
-                methods[i] = "adjusted"
+        complete = exact & ~survived.any(axis=1)
+        for i in np.flatnonzero(exact & ~apart & ~complete):
+            at_failures[i] = stopped_at_failures(sample.samples(i).pruned(), model.to_time)
+    methods = inference.correction(events, complete, complete | at_failures).astype(object)
+    methods[(methods == "averaged") | (complete & (size == 1))] = ""  # the latter may be exact
     scores = batch.contributions(found.theta)[1]
     spread = np.linalg.eigvals(np.linalg.solve(-found.hessian, scores @ scores.mT)).real.min(axis=1)
     methods[(methods == "empirical") & (spread < 1e-4)] = ""
@@ -144,7 +129,11 @@ def _crossings(profile: Profile, method: str, goals: Array) -> Array:
 
 
 def _working(
-    batch: Stacked, transform: Array, found: Maximum, request: IntervalOptions | None
+    inference: Inference,
+    batch: Stacked,
+    transform: Array,
+    found: Maximum,
+    request: IntervalOptions | None,
 ) -> tuple[Array, Array, Array, Array]:
     """Return the working parameters, their standard errors and limits, and the methods."""
     count, size = found.theta.shape
@@ -155,7 +144,7 @@ def _working(
     methods, ends = np.full(count, request and request.method, object), np.zeros((2, len(each)))
     if request is not None:
         if request.method == "auto":
-            methods = _defaults(batch, found)
+            methods = _defaults(inference, batch, found)
         ends[:] = np.nan
         for method in set(methods) - {""}:
             some = np.flatnonzero(methods[each] == method)
@@ -184,7 +173,7 @@ def stackable(estimator: Any, request: IntervalOptions | None) -> bool:
         isinstance(estimator, Regression)
         and all(options.get(name, value) == value for name, value in _PLAIN.items())
         and not any(options.get(name) for name in _UNUSED)
-        and estimator.family.size <= 2
+        and not options.get("formulas")
         and (request is None or request.method in ("auto", "wald", "profile"))
     )
 
@@ -207,10 +196,14 @@ def fit_stacked(
     rows = select_rows(fitted.formula, frame, log_time=model.positive, quiet=True, **options)
     (design, built), *_ = rows.learn(context)
     own = all(each["rowwise"] and not each["learnt"] for each in design.factors.values())
-    same = design.names == fitted._fitted.formulas[0].names and type(model) is LocationScale
+    same = (
+        design.names == fitted._fitted.formulas[0].names
+        and type(model) is LocationScale
+        and len(model.parameters) <= 2
+    )
     if not (own and same and design.intercept) or design.offsets or rows.response.failure_censored:
         return {}
-    sample = fitted._sample(model, rows)[0].by_outcome()
+    sample = model.read(rows)[0].by_outcome()
     group = np.repeat(np.arange(len(sizes)), sizes)[slice(None) if rows.kept is None else rows.kept]
     whole = np.bincount(group, minlength=len(sizes)) == sizes
     source = cast(Array, sample.row)
@@ -232,7 +225,9 @@ def fit_stacked(
             continue
         groups, batch = groups[sharp], batch.samples(sharp)
         found = Maximum(*(each[sharp] for each in found))
-        psi, se, ends, methods = _working(batch, transform[sharp], found, request)
+        psi, se, ends, methods = _working(
+            fitted._inference(), batch, transform[sharp], found, request
+        )
         estimates = reported(psi[:, places])
         slopes = np.where(estimand.args[2] > 0, estimates, 1.0)
         jacobian = model.log_time * (batch.sample.failed * batch.sample.time).sum(axis=1)

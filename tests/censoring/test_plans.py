@@ -165,7 +165,9 @@ def test_what_cannot_be_simulated_is_refused():
             sf.WeibullAFT().fit(None, y).simulate()
 
 
-@patch("survfit.models.location_scale.check_infinite_q", lambda *_: None)  # a batch keeps any peak
+@patch(
+    "survfit.models.location_scale.model.check_infinite_q", lambda *_: None
+)  # a batch keeps any peak
 def assert_batch_equals_single_fits(model, X, size):
     fit = model._fitted
     with np.errstate(all="ignore"):

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import survfit as sf
-from survfit.diagnostics.turnbull import turnbull
-from survfit.diagnostics.turnbull_limits import effective_units
+from survfit.distribution_free.turnbull import turnbull
+from survfit.distribution_free.turnbull_limits import effective_units
 from tests.diagnostics.reference import DATA, R
 
 SCHEME = sf.Scheme([5, 0, 0, 3, 0, 3, 0, 1])

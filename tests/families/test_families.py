@@ -10,7 +10,7 @@ from scipy import stats
 
 import survfit as sf
 from survfit.families import FAMILIES, get_family, pairs
-from survfit.models.location_scale import LocationScale
+from survfit.models.location_scale.model import LocationScale
 
 SHAPES = {
     "weibull": [[-0.4]],

@@ -9,7 +9,7 @@ from scipy import optimize
 import survfit as sf
 from survfit.families import FAMILIES
 from survfit.families.incomplete_gamma import log_gamma_tail
-from survfit.models.location_scale import LocationScale
+from survfit.models.location_scale.model import LocationScale
 
 SHAPES = {
     "weibull": [[-1.0], [1.0]],

@@ -8,7 +8,7 @@ import pytest
 from sklearn.base import clone
 
 import survfit as sf
-from survfit.intervals.options import METHODS
+from survfit.inference.options import METHODS
 from tests.identities.cases import CASES, ONE, row
 from tests.identities.checks import CLOSE, SHARES, Trial, ends, examine, same
 

@@ -6,8 +6,8 @@ import pytest
 from sklearn.base import clone
 
 import survfit as sf
-from survfit.intervals import large_data
-from survfit.intervals.methods import jackknife
+from survfit.inference import large_samples as large_samples
+from survfit.inference.methods import jackknife
 from tests.identities.checks import ends, same
 
 RARE = {"g": ["rare"], "x": [0]}
@@ -79,7 +79,7 @@ def test_a_quantile_near_the_fraction_has_no_upper_limit():
 
 
 def test_past_the_stated_size_only_what_rests_on_few_failures_warns(monkeypatch):
-    monkeypatch.setattr(large_data, "MANY_ROWS", 5000)
+    monkeypatch.setattr(large_samples, "MANY_ROWS", 5000)
     model, common = sf.WeibullAFT(ROWS).fit(fleet(8000)), {"g": ["a"], "x": [0]}
     for found in (model.confint(["x", "sigma"]), model.predict_quantile(common, 0.1, level=0.9)):
         assert (found.attrs["method"], "too large" in found.attrs["note"]) == ("wald", True)

@@ -175,7 +175,7 @@ def test_auto_says_when_it_falls_back():
         ("fluid_random", sf.WeibullAFT, "asymptotic", "limit="),
         ("fluid_type2", sf.WeibullAFT, "exact", "exponential"),
         ("fluid_time", sf.ExponentialAFT, "exact", "Type-II"),
-        ("fluid_type2", sf.WeibullAFT, "cube_root", "TwoParameterExponential"),
+        ("fluid_type2", sf.WeibullAFT, "cube_root", "isn't offered"),
     ],
 )
 def test_a_method_that_does_not_apply_is_refused(name, estimator, method, words):

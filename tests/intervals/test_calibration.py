@@ -10,12 +10,12 @@ from scipy import stats
 
 import survfit as sf
 from benchmarks import tail_errors
-from survfit.intervals import quantities
-from survfit.intervals.inversion import signed_root
-from survfit.intervals.methods.adjusted import adjusted_root, needs_tangent
-from survfit.intervals.methods.empirical import empirical_root
-from survfit.intervals.methods.score import corrected_score
-from survfit.intervals.profile import Profile
+from survfit.inference import quantities
+from survfit.inference.inversion import signed_root
+from survfit.inference.methods.adjusted import adjusted_root, needs_tangent
+from survfit.inference.methods.empirical import empirical_root
+from survfit.inference.methods.score import corrected_score
+from survfit.inference.profile import Profile
 from survfit.likelihood.batch import fit_batch
 from tests.intervals.examples import FLUID, REFERENCE, example
 

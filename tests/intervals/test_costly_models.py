@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 
 import survfit as sf
 from survfit.formula.table import Table
-from survfit.intervals import quantities
-from survfit.intervals.estimand import Estimand
-from survfit.intervals.integral import Integral
-from survfit.intervals.interpolation import interpolated
+from survfit.inference import quantities
+from survfit.inference.estimand import Estimand
+from survfit.inference.integral import Integral
+from survfit.inference.interpolation import interpolated
 
 FORMULA = "Surv(t, e) ~ x"
 

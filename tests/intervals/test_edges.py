@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import survfit as sf
-from survfit.intervals import choice, dispatch
-from survfit.intervals.methods import adjusted
+from survfit.inference import base
+from survfit.inference import limits as dispatch
+from survfit.inference.methods import adjusted
 from tests.intervals.examples import FLUID, ends
 
 SAMPLE = sf.TypeII(FLUID[:10], 19)
@@ -148,7 +149,7 @@ def test_searches_can_be_sent_to_other_processes(monkeypatch):
 
 
 def test_the_score_refuses_more_rows_than_it_can_hold(monkeypatch):
-    monkeypatch.setattr(choice, "MOST_SCORE_ROWS", 18)
+    monkeypatch.setattr(base, "MOST_SCORE_ROWS", 18)
     with pytest.raises(sf.DataError, match="at most 18 rows, and there are 19.*'adjusted'"):
         sf.WeibullAFT().fit(None, FLUID).confint(method="score")
 

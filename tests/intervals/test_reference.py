@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import survfit as sf
-from survfit.intervals.methods.score import score_moments
-from survfit.intervals.profile import Profile
+from survfit.inference.methods.score import score_moments
+from survfit.inference.profile import Profile
 from tests.intervals.examples import FLUID, REFERENCE, ends, example
 
 METHODS = {"AI": "asymptotic", "LI": "profile", "BI": "score", "DI": "adjusted"}

@@ -11,7 +11,7 @@ from survfit.censoring import Sample
 from survfit.families import FAMILIES
 from survfit.likelihood import loglik
 from survfit.likelihood.batch import fit_batch
-from survfit.models.location_scale import one_sample, regression
+from survfit.models.location_scale.model import one_sample, regression
 from survfit.optimize.linalg import ascent_step, solve_definite
 
 every_family = pytest.mark.parametrize("family", FAMILIES.values(), ids=str)

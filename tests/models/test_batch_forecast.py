@@ -128,5 +128,5 @@ def test_the_default_is_taken_by_name_and_interpolated_for_many_rows():
     quick = model.predict_quantile(rows, p=0.1, level=0.95)
     exact = model.predict_quantile(rows[::57], p=0.1, level=0.95, method="integrated")
     assert_allclose(quick[::57][["lower", "upper"]], exact[["lower", "upper"]], 0.01)
-    with pytest.raises(sf.DataError, match="penalty"):
+    with pytest.raises(sf.DataError, match="unpenalised"):
         W(FORMULA, penalty=1).fit(DATA).confint(method="integrated")

@@ -225,7 +225,7 @@ def test_labels_storage_and_score():
         (lambda: W("t ~ x", scale_formula="~ (1 | lot)").fit(DATA), "random effect"),
         (lambda: W(FORMULA).fit(dd.from_pandas(DATA, 2)), "random effect"),
         (lambda: FIT.score(dd.from_pandas(DATA, 2)), "in memory"),
-        (lambda: sf.AFT(FORMULA, family=stats.invgauss).fit(DATA), "random effect"),
+        (lambda: sf.AFT(FORMULA, family=stats.invgauss).fit(DATA), "batch.*own families"),
         (lambda: sf.TwoParameterExponential("t ~ (1 | lot)").fit(DATA), "random effect"),
         (lambda: sf.HomogeneityTest("weibull").test("t ~ (1 | lot)", data=DATA), "random effect"),
         (lambda: sf.nonparametric("t ~ (1 | lot)", data=DATA), "random effect"),

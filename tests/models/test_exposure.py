@@ -141,7 +141,7 @@ def test_a_spread_for_each_lot_an_offset_and_a_fixed_slope(own_profiles):
         return each(mu, LAWS[W](np.exp(b[3] + b[4] * lots))).sum()
 
     assert_is_the_maximum(fitted, direct)
-    with pytest.raises(sf.DataError, match="scale_formula change within a unit"):
+    with pytest.raises(sf.DataError, match="scale_formula.*change within a unit"):
         W(formula, scale_formula="~ heat").fit(data)
 
 

@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 
 import survfit as sf
 from survfit.exceptions import held_warnings
+from survfit.inference.base import Inference
 from survfit.likelihood.batch import fit_batch
 from tests.models.direct import assert_is_the_maximum, loglik
 
@@ -260,7 +261,7 @@ def test_a_batch_of_null_samples_gets_the_single_fits(estimator):
     plain = sf.WeibullAFT(RIGHT).fit(data)._fitted
     wider = estimator(RIGHT).fit(lives(7, 40))._fitted.likelihood
     assert wider.model.contains(plain.model) == [0, 1]
-    assert wider.model.irregular(plain.model)
+    assert Inference.for_model(wider.model)(plain).irregular(plain.model, wider.model)
     with np.errstate(all="ignore"):
         batch = plain.likelihood.simulate(plain.plan, plain.theta, 12, np.random.default_rng(0))
     found, null = fit_batch(wider.on(batch)), fit_batch(plain.likelihood.on(batch))
@@ -280,7 +281,7 @@ def test_many_rows_start_from_a_sample_and_end_with_them_all():
     assert model.loglik_ == pytest.approx(direct(data, law), abs=1e-6)
     quick = model.confint()
     with np.errstate(all="ignore"):
-        z = stats.norm.ppf(0.975) * model._fitted.model.widening(model._fitted)
+        z = stats.norm.ppf(0.975) * model._inference().widening()
     whole = model.confint(level=1 - 2 * stats.norm.sf(z), method="profile")
     assert ((quick - whole).abs().max(axis=1) < 1e-6 * model.bse_).all()
 

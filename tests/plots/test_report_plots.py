@@ -9,7 +9,7 @@ from scipy import stats
 
 import survfit as sf
 from benchmarks.gompertz import Gompertz
-from survfit.diagnostics.empirical import probability_points
+from survfit.distribution_free.empirical import probability_points
 from tests.plots.reading import fitted_lines, labelled, legend, markers, words
 
 CAPACITOR = sf.datasets.load("capacitor")

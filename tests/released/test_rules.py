@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from survfit.likelihood import rules
+from survfit.inference import rules
 from tests.identities.cases import CASES
 from tests.released.defaults import FURTHER, numbers, on_record
 

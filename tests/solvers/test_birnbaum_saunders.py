@@ -10,11 +10,11 @@ from sklearn.base import clone
 import survfit as sf
 from survfit.censoring import Sample
 from survfit.families.catalogue import BIRNBAUM_SAUNDERS
-from survfit.intervals.birnbaum_saunders import ratio_limit
 from survfit.likelihood.batch import fit_batch
-from survfit.models.location_scale import one_sample
-from survfit.solvers import birnbaum_saunders as complete
-from survfit.solvers import birnbaum_saunders_censored as censored
+from survfit.models.birnbaum_saunders import censored as censored
+from survfit.models.birnbaum_saunders import complete as complete
+from survfit.models.birnbaum_saunders.limits import ratio_limit
+from survfit.models.location_scale.model import one_sample
 from tests.solvers.published import assert_agrees, label, load
 
 PUBLISHED = load("birnbaum_saunders")

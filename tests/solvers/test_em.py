@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import survfit as sf
 from survfit.censoring import Sample
 from survfit.families import get_family
-from survfit.solvers import em
+from survfit.models.location_scale import em
 
 FLUID = sf.datasets.load("fluid_progressive")
 Y, REMOVED = FLUID["log_minutes"].to_numpy(), FLUID["removed"].to_numpy()

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import survfit as sf
-from survfit.solvers.normal_amle import normal_amle
+from survfit.models.location_scale.normal_amle import normal_amle
 from tests.solvers.published import assert_agrees, label, load
 
 FLUID = sf.datasets.load("fluid_progressive")

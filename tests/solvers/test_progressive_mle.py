@@ -10,7 +10,7 @@ import survfit as sf
 from survfit.censoring import Sample
 from survfit.families import get_family
 from survfit.likelihood.batch import fit_batch
-from survfit.models.location_scale import one_sample
+from survfit.models.location_scale.model import one_sample
 from tests.solvers.published import assert_agrees, label, load
 
 FORMULA = "Progressive(log_minutes, removed, n=19) ~ 1"

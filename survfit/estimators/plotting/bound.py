@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from survfit.estimators.plotting.life import Scene
+from survfit.diagnostics.scene import Scene
 from survfit.plots import curves
 from survfit.plots.canvas import axes, percent
 

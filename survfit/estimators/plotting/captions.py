@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from survfit.estimators.summary import MEANINGS
 from survfit.exceptions import DataError, held_warnings, warn
-from survfit.intervals.inversion import AMBIGUOUS
-from survfit.intervals.options import IntervalOptions
+from survfit.inference.inversion import AMBIGUOUS
+from survfit.inference.options import METHODS, IntervalOptions
 from survfit.plots.canvas import MOST_BANDS, number, percent
 from survfit.plots.curves import Curve
 from survfit.utils.types import Array, RandomState
@@ -97,7 +96,7 @@ def describe_fit(model: Any, bands: Bands) -> list[str]:
     units = f"{number(failed)} failure{'s' * bool(failed != 1)}, "
     units += f"{number(survived)} survivor{'s' * bool(survived != 1)}"
     methods = [
-        f"{MEANINGS[each]} ({each})" if each in MEANINGS else each
+        f"{METHODS[each]} ({each})" if each in METHODS else each
         for each in dict.fromkeys(bands.used)
     ]
     return [*estimates.splitlines(), units + f"; {', '.join(methods)}" * bool(methods)]

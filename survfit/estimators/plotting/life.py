@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from survfit.censoring import Sample
 from survfit.censoring.responses.columns import as_numbers
-from survfit.diagnostics import empirical
+from survfit.diagnostics.scene import PlotGroup, Scene
+from survfit.distribution_free import empirical
 from survfit.estimators.plotting.captions import USUAL_LEVEL, Bands, describe_fit, describe_life
 from survfit.exceptions import DataError
 from survfit.plots import curves
@@ -22,26 +22,6 @@ from survfit.utils.types import Array, RandomState
 _POINTS, _STRIDE = 145, 6
 #: The shares failed that one plot can mark.
 MOST_SHARES = 5
-
-
-class PlotGroup(NamedTuple):
-    """One line of a plot: its covariates, as a single row, and its units on the time scale."""
-
-    label: str
-    X: Any
-    sample: Sample | None
-    #: The fitted estimator whose line it is, if not the one that draws.
-    model: Any = None
-
-
-class Scene(NamedTuple):
-    """What a plot of a fit shows."""
-
-    groups: list[PlotGroup]
-    paper: Paper
-    #: The label of the time axis, and the heading of the legend.
-    time: str
-    heading: str | None = None
 
 
 def read_shares(p: Any) -> Array:

@@ -9,8 +9,7 @@ import pandas as pd
 
 from survfit.censoring.responses.columns import as_numbers
 from survfit.diagnostics.residuals import statuses
-from survfit.estimators.plotting.captions import Bands
-from survfit.estimators.plotting.groups import (
+from survfit.diagnostics.scene import (
     describe_row,
     given_rows,
     middle_unit,
@@ -19,6 +18,7 @@ from survfit.estimators.plotting.groups import (
     split_rows,
     time_label,
 )
+from survfit.estimators.plotting.captions import Bands
 from survfit.estimators.plotting.life import read_shares
 from survfit.exceptions import DataError
 from survfit.formula import Table

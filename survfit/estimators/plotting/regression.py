@@ -8,17 +8,20 @@ import numpy as np
 from scipy import special
 
 from survfit.censoring.responses.columns import as_numbers, is_missing
-from survfit.diagnostics import empirical, residuals, surfaces
+from survfit.diagnostics import residuals
+from survfit.diagnostics.scene import Scene, given_rows, time_label
+from survfit.distribution_free import empirical
 from survfit.estimators.diagnosis import residual_kind
 from survfit.estimators.plotting.captions import USUAL_LEVEL, Bands
-from survfit.estimators.plotting.groups import given_rows, regression_scene, time_label
-from survfit.estimators.plotting.life import LifePlots, Scene
+from survfit.estimators.plotting.life import LifePlots
 from survfit.estimators.plotting.life_stress import draw_life_stress
 from survfit.exceptions import DataError, warn
 from survfit.formula.factors import find_levels, is_factor
-from survfit.intervals.estimand import Estimand
+from survfit.inference.base import Inference
+from survfit.inference.estimand import Estimand
+from survfit.inference.surfaces import profile_surface
 from survfit.likelihood.fit import Fit
-from survfit.models.location_scale import LocationScale
+from survfit.models.exposure.plots import scene_with_profiles
 from survfit.plots import regions, scatter
 from survfit.plots.canvas import axes
 from survfit.utils.options import choose, listing, probability
@@ -55,9 +58,9 @@ def _against(fit: Fit, data: Any, against: Any) -> tuple[Array, str, bool, list[
 
 def _cox_snell_points(fit: Fit) -> tuple[Array, Array]:
     """Return the failures' fitted cumulative hazards, and the estimate of those from the data."""
-    likelihood = fit.likelihood
-    sample = replace(likelihood.sample, truncation=None).map_times(
-        lambda y: np.where(np.isinf(y), y, residuals.hazard_at(likelihood, fit.estimate, y))
+    laws = fit.likelihood.laws(fit.estimate)
+    sample = replace(fit.sample, truncation=None).map_times(
+        lambda y: np.where(np.isinf(y), y, residuals.hazard_at(fit.sample, laws, y))
     )
     residual, share = empirical.probability_points(sample)
     start = 0.0 if sample.entry is None else max(sample.entry.min(), 0.0)
@@ -68,15 +71,15 @@ class RegressionPlots(LifePlots):
     """A part of `LikelihoodEstimator`."""
 
     _fitted: Fit
+    _inference: Callable[..., Inference]
     _estimand: Callable[[list[str], bool], Estimand]
 
     @property
     def _searches_for_quantiles(self) -> bool:
-        model = self._fitted.model
-        return model.log_time and not isinstance(model, LocationScale)
+        return not self._fitted.model.explicit_quantile
 
     def _scene(self, data: Any, by: Any, at: Any) -> Scene:
-        return regression_scene(self._fitted, data, by, at)
+        return scene_with_profiles(self._fitted, data, by, at)
 
     def plot_life_stress(
         self,
@@ -177,7 +180,9 @@ class RegressionPlots(LifePlots):
         if not estimand.loading.any(axis=(1, 2)).all():
             raise DataError(f"Among {listing(names)} is a fixed parameter, which has no profile.")
         with np.errstate(all="ignore"):
-            return estimand, list(estimand.reported(np.full(len(names), -np.inf)) >= 0)
+            # One that can be 0 itself, as the sd of batches can, needs a linear axis.
+            least, low = (estimand.reported(np.full(len(names), psi)) for psi in (-np.inf, -30.0))
+            return estimand, list((least >= 0) & (low > 0))
 
     def plot_profile(self, parm: str, *, level: float = 0.95, ax: Any = None) -> Any:
         """Draw a parameter's profile likelihood, and the limits that it gives.
@@ -204,7 +209,7 @@ class RegressionPlots(LifePlots):
         estimand, (positive,) = self._parameters([parm])
         height = 2 * special.chdtri(1, 1 - probability("level", level))
         with np.errstate(all="ignore"):
-            psi, deviance = surfaces.profile_curve(self._fitted, estimand, height)
+            psi, deviance = self._inference().profile_curve(estimand, height)
             values = estimand.reported(psi)
         if np.isnan(deviance).any():
             warn(f"The profile has gaps, where the fit with {parm!r} held fixed found no maximum.")
@@ -254,7 +259,9 @@ class RegressionPlots(LifePlots):
         levels = sorted({probability("level", each) for each in np.ravel(level).tolist() or [None]})
         height = special.chdtri(2, 1 - levels[-1])
         with np.errstate(all="ignore"):
-            mesh, deviance, closed = surfaces.profile_surface(fit, loading, height)
+            mesh, deviance, closed = profile_surface(
+                self._inference().about("profile"), loading, height
+            )
             mesh = np.moveaxis(estimand.reported(np.moveaxis(mesh, 0, -1)), -1, 0)
             estimate = estimand.reported(estimand.value(fit.theta))
         if not closed:

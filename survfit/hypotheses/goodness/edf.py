@@ -30,7 +30,7 @@ from survfit.hypotheses.monte_carlo import (
 )
 from survfit.hypotheses.results import CriticalValue, HypothesisResult, Power
 from survfit.hypotheses.simulator import Simulator
-from survfit.solvers.exponential_spacings import SCALES, check_location
+from survfit.models.exponential.spacings import SCALES, check_location
 from survfit.utils.limits import MANY_ROWS
 from survfit.utils.options import N_RESAMPLES, choose, probability
 from survfit.utils.parallel import one_blas_thread

@@ -24,7 +24,7 @@ from survfit.hypotheses.goodness.distances import product_limit_steps
 from survfit.hypotheses.goodness.nulls import Null
 from survfit.hypotheses.monte_carlo import simulated_pvalue
 from survfit.hypotheses.simulator import Simulator
-from survfit.likelihood import rules
+from survfit.inference import rules
 from survfit.utils.types import Array
 
 _CELLS = 100

@@ -9,9 +9,9 @@ from survfit.censoring import FailurePlan, FamilyLaws, Laws, Sample
 from survfit.families import Family
 from survfit.hypotheses.goodness.distances import kang_lee_distance, product_limit_distance
 from survfit.likelihood.batch import fit_batch
-from survfit.models.location_scale import one_sample
-from survfit.solvers.exponential import ExponentialLaws, totals
-from survfit.solvers.exponential_spacings import SpacingEstimators
+from survfit.models.exponential.model import ExponentialLaws, totals
+from survfit.models.exponential.spacings import SpacingEstimators
+from survfit.models.location_scale.model import one_sample
 from survfit.utils.types import Array
 
 

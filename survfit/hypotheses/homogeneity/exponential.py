@@ -23,7 +23,7 @@ from survfit.hypotheses.homogeneity.null_distributions import (
     RatioLaw,
     TwoGammas,
 )
-from survfit.solvers.exponential import ExponentialLaws
+from survfit.models.exponential.model import ExponentialLaws
 from survfit.utils.types import Array
 
 # Each statistic's form, and the failures that estimating the threshold is taken to use up.

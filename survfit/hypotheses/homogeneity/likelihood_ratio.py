@@ -16,7 +16,7 @@ from survfit.hypotheses.homogeneity.batch import Batch
 from survfit.hypotheses.homogeneity.group_statistic import GroupStatistic, stack
 from survfit.likelihood.batch import fit_batch
 from survfit.likelihood.loglik import Likelihood
-from survfit.models.location_scale import regression
+from survfit.models.location_scale.model import regression
 from survfit.optimize.newton import Ascent, Maximum, newton
 from survfit.utils.types import Array
 

@@ -1,1 +1,1 @@
-"""Confidence limits and regions for two Weibull lines under joint censoring."""
+"""Only a released import path."""

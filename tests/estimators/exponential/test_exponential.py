@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 import survfit as sf
 from survfit.censoring import FailurePlan
-from survfit.solvers.exponential_spacings import LOCATIONS, SCALES, SpacingEstimators
+from survfit.models.exponential.spacings import LOCATIONS, SCALES, SpacingEstimators
 
 PUBLISHED = json.loads(Path(__file__).with_name("published.json").read_text())
 SYNTHETIC = PUBLISHED["synthetic"]

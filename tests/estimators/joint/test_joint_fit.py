@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 import survfit as sf
 from survfit.censoring.joint import draw_joint
-from survfit.solvers.joint_weibull import estimate
+from survfit.models.joint.model import estimate
 from tests.estimators.joint.cases import SCHEME_1, SCHEME_2, fit
 
 FORMULA = "JointProgressive(hours, plane, removed, n=24) ~ 1"

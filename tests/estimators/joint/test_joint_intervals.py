@@ -5,7 +5,7 @@ from scipy import integrate, optimize, stats
 
 import survfit as sf
 from survfit.censoring.joint import draw_joint
-from survfit.intervals.joint.region import exact_shape
+from survfit.models.joint.region import exact_shape
 from tests.estimators.joint.cases import SCHEME_1, SCHEME_2, fit, fitted_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*a line had no failures")
@@ -203,9 +203,9 @@ def test_certain_predictions_have_no_width():
 
 def test_methods_that_do_not_apply_are_refused():
     model = fit(SCHEME_2)
-    with pytest.raises(sf.DataError, match="'exact' doesn't apply to the rates.*'conditional'"):
+    with pytest.raises(sf.DataError, match="'exact' doesn't apply to this.*'conditional'"):
         model.confint(method="exact")
-    with pytest.raises(sf.DataError, match="'cube_root' doesn't apply to the shape.*'exact'"):
+    with pytest.raises(sf.DataError, match="'cube_root' doesn't apply to this.*'exact'"):
         model.confint("shape", method="cube_root")
-    with pytest.raises(sf.DataError, match="doesn't apply to the predictions"):
+    with pytest.raises(sf.DataError, match="doesn't apply to this"):
         model.predict_mean(level=0.9, method="asymptotic")

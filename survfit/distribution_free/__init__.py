@@ -1,0 +1,1 @@
+"""Estimates without a family: Kaplan-Meier, Turnbull and plotting positions."""

@@ -1,0 +1,1 @@
+"""The theory that every model inherits: limits, future lives, forecasts and tests."""

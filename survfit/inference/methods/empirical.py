@@ -1,0 +1,87 @@
+"""Barndorff-Nielsen's R* = R + log|u / R| / R, with u from covariances of scores.
+
+Severini's empirical estimate of those needs only each independent unit's log-likelihood and score,
+so it holds for any model and any censoring, with no model of the censoring. With few failures for
+each parameter it corrects too little. Skovgaard's takes the covariances under the fitted model,
+here from replicates of the test, and then corrects too much by about as far. The method "averaged"
+takes the mean of the two.
+
+References
+----------
+Barndorff-Nielsen (1986), Biometrika 73, 307-322.
+Severini (1999), Biometrika 86, 235-247.
+Skovgaard (1996), Bernoulli 2, 145-165.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from survfit.censoring.sample import Sample
+from survfit.inference.estimand import Estimand
+from survfit.inference.inversion import cautious_root, faded, invert
+from survfit.inference.options import IntervalOptions, Limits
+from survfit.inference.profile import ConstrainedFit, Profile
+from survfit.inference.search import Statistic
+from survfit.likelihood.fit import Fit
+from survfit.likelihood.loglik import Likelihood
+from survfit.optimize.linalg import times
+from survfit.utils.parallel import generator
+from survfit.utils.types import Array
+
+#: Replicated units behind Skovgaard's covariances, for each parameter.
+REPLICATES = 150
+
+
+def enough_rows(likelihood: Likelihood, theta: Array, hessian: Array) -> bool:
+    """Whether the units' scores vary in every direction, as the adjustment needs."""
+    scores = likelihood.contributions(theta)[1]
+    return bool(linalg.eigvalsh(scores @ scores.T, -hessian)[0] > 1e-6)
+
+
+def empirical_root(
+    profile: Profile,
+    constrained: ConstrainedFit,
+    replicates: Likelihood | None = None,
+    fallback: Statistic = cautious_root,
+) -> Array:
+    """Return R* = R + log|u / R| / R."""
+    units, root = replicates or profile.likelihood, constrained.root
+    values, scores = units.contributions(profile.maxima)
+    null_values, null_scores = units.contributions(constrained.theta)
+    log_u = constrained.log_departure(
+        scores @ scores.transpose(0, 2, 1),
+        scores @ null_scores.transpose(0, 2, 1),
+        times(scores, values - null_values),
+    )
+    shift = (log_u - np.log(np.abs(root))) / root
+    return faded(root + shift, fallback(profile, constrained), constrained)
+
+
+def empirical(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
+    """Return the limits at which R* reaches the normal points."""
+    return invert(Profile.of(fit, estimand), empirical_root, request, "empirical")
+
+
+def replicated(fit: Fit) -> Likelihood:
+    """Return several runs of the test under the fit, from a fixed seed, as one sample."""
+    likelihood, rng, parts = fit.merged.likelihood, generator(0), []
+    runs = int(np.clip(np.ceil(REPLICATES * len(fit.theta) / fit.n_events), 4, 200))
+    for some in np.array_split(range(runs), min(runs, 1 + runs * len(likelihood.sample) // 2**21)):
+        batch = likelihood.simulate(likelihood.plan, fit.theta, len(some), rng)
+        shape = len(some), len(batch)
+        flat = Sample(**{k: np.broadcast_to(v, shape).ravel() for k, v in batch.arrays().items()})
+        parts.append(flat.rows(flat.units > 0).merged().arrays())
+    joined = Sample(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    return likelihood.on(joined.merged())
+
+
+def averaged(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
+    """Return the limits at which R* reaches the normal points."""
+    replicates = replicated(fit)
+
+    def statistic(profile: Profile, constrained: ConstrainedFit) -> Array:
+        return (
+            empirical_root(profile, constrained) + empirical_root(profile, constrained, replicates)
+        ) / 2
+
+    return invert(Profile.of(fit, estimand), statistic, request, "averaged")

@@ -1,0 +1,191 @@
+"""The one sampler of the parameters, and the predictive law of a life that follows from it.
+
+A draw takes the last parameter from a given law along the likelihood's ridge, and the others about
+their best values there. Given a prior, importance weights then turn these proposals into the
+posterior. The points are quasi-random, which makes them worth several times their number.
+
+References
+----------
+Geweke (1989), Econometrica 57, 1317-1339, for importance sampling from Student's law.
+Tierney and Kadane (1986), Journal of the American Statistical Association 81, 82-86.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from scipy import integrate, special
+
+from survfit.inference.future_life import distinct_rows
+from survfit.inference.interpolation import interpolated
+from survfit.inference.options import IntervalOptions, Limits
+from survfit.likelihood.distribution import Distributions
+from survfit.likelihood.loglik import CHUNK, Likelihood
+from survfit.likelihood.objective import Objective
+from survfit.optimize.linalg import upper_root
+from survfit.optimize.roots import find_root
+from survfit.utils.parallel import run_all, track
+from survfit.utils.types import Array
+
+# The degrees of freedom of weighted proposals, whose tails must be longer than the posterior's.
+_TAILS = 6
+# Draws times rows of a predictive law, at a time.
+_CELLS = 2**18
+
+
+class Draws(NamedTuple):
+    """Thetas with weights that add up to 1. Any first part of them is evenly spread too."""
+
+    thetas: Array
+    weights: Array
+    method: str = ""
+    note: str = ""
+
+    @classmethod
+    def equal(cls, thetas: Array, method: str = "", note: str = "") -> "Draws":
+        return cls(thetas, np.full(len(thetas), 1 / len(thetas)), method, note)
+
+    @property
+    def efficiency(self) -> float:
+        """What a draw is worth, as a share of an independent one from the posterior."""
+        return float(1 / (len(self.weights) * self.weights @ self.weights))
+
+    def picks(self, count: int, rng: np.random.Generator) -> Array:
+        """Return the places of so many draws of equal weight, by resampling at even steps."""
+        places = (np.arange(count) + rng.random()) / count
+        return np.minimum(np.searchsorted(np.cumsum(self.weights), places), len(self.weights) - 1)
+
+
+class Ridge(NamedTuple):
+    """Where proposals come from. With the defaults it is one point, and no parameter is held."""
+
+    #: Gives the theta at some values of a coordinate along the ridge.
+    path: Callable[[Array], Array]
+    #: At each of the `nodes`, the covariance of the parameters that are not held.
+    covs: Array
+    nodes: Array = np.zeros(1)
+    #: The law of the coordinate: a fine grid, and the log density on it, up to a constant.
+    grid: Array = np.arange(2.0)
+    log_density: Array = np.zeros(2)
+    #: The gradient in theta of the log of the prior and of the volume that integration brings. It
+    #: moves the centre, since estimating the coefficients leaves sigma too small.
+    slope: Any = 0.0
+    #: With one sigma, the coefficients' errors grow as sigma to this power. None if they don't.
+    growth: float | None = None
+
+
+def sigma_terms(objective: Objective, time_censored: float = 0.0) -> dict[str, Any]:
+    """Return the `slope` and `growth` of a `Ridge`, given a share of units censored by time.
+
+    Integrating over p coefficients brings sigma^p. Where nearly all units outlive the test, the
+    prior takes all of that back but the root of sigma.
+    """
+    if not objective.concave:
+        return {}
+    p = objective.n_location
+    slope = (p + (0.5 - p) * time_censored) * (np.arange(objective.size) == p)
+    return {"slope": slope, "growth": 1.0}
+
+
+def _propose(ridge: Ridge, p: int, at: Array, steps: Array) -> tuple[Array, Array]:
+    """Turn standardised steps into thetas; return also the log of that map's Jacobian."""
+    thetas, size = np.array(ridge.path(at)), ridge.covs.shape[-1]
+    roots, slope = upper_root(ridge.covs), np.broadcast_to(np.atleast_1d(ridge.slope)[:size], size)
+    # Each node's share in each draw: the roots are interpolated in straight lines.
+    shares = np.array([np.interp(at, ridge.nodes, each) for each in np.eye(len(roots))])
+    error = np.zeros((len(at), size))
+    for share, root, cov in zip(shares, roots, ridge.covs, strict=True):
+        some = share > 0
+        error[some] += share[some, None] * (steps[some, :size] @ root.T + cov @ slope)
+    log_jacobian = np.log(shares.T @ np.einsum("bii->bi", roots)).sum(axis=1)
+    if ridge.growth is not None:  # the likelihood is straight in b / sigma, and not in b
+        s, along = error[:, [p]], shares.T @ (ridge.covs[:, p, :p] / ridge.covs[:, p, [p]])
+        error[:, :p] = along * np.expm1(s) + (error[:, :p] - along * s) * np.exp(ridge.growth * s)
+        log_jacobian += p * ridge.growth * s[:, 0]
+    thetas[:, :size] += error
+    return thetas, log_jacobian
+
+
+@np.errstate(all="ignore")
+def draw(
+    objective: Objective,
+    ridge: Ridge,
+    points: Array,
+    log_prior: Callable[[Array], Any] | None = None,
+    power: float = 1.0,
+    **options: Any,
+) -> Draws:
+    """Return a theta for each point of the unit cube, which has one more column than theta.
+
+    With a `log_prior`, per unit of the ridge's coordinate, they are weighted to the posterior
+    raised to a `power`. Without one they are the proposals, with normal errors. `options` are those
+    of `run_all`.
+    """
+    size = ridge.covs.shape[-1]
+    density = np.exp(ridge.log_density - ridge.log_density.max())
+    area = integrate.cumulative_trapezoid(density, ridge.grid, initial=0)
+    at, steps = (
+        np.interp(points[:, 1] * area[-1], area, ridge.grid),
+        special.ndtri(points[:, :0:-1]),
+    )
+    if log_prior is None:
+        return Draws.equal(_propose(ridge, objective.n_location, at, steps)[0])
+    steps = steps[:, :size] / np.sqrt(special.chdtri(_TAILS, points[:, :1]) / _TAILS)
+    thetas, logs = _propose(ridge, objective.n_location, at, steps)
+    logs += (_TAILS + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAILS)
+    logs -= np.interp(at, ridge.grid, ridge.log_density)
+    likelihood = cast(Likelihood, objective)
+
+    @np.errstate(all="ignore")
+    def log_posterior(some: Array) -> Array:
+        return power * (likelihood.values(some) + log_prior(some))
+
+    step = max(1, CHUNK // len(likelihood.sample))
+    parts = [(thetas[first : first + step],) for first in range(0, len(thetas), step)]
+    logs += np.concatenate(run_all(log_posterior, parts, label="Weighting draws", **options))
+    logs[~np.isfinite(logs)] = -np.inf  # so far out that the likelihood underflows
+    return Draws(thetas, special.softmax(logs))
+
+
+def predictive_life(
+    draws: Draws, theta: Array, rows: Distributions, age: Array | None, request: IntervalOptions
+) -> Limits:
+    """Return quantiles of the law of a life, averaged over some draws about an estimate theta."""
+    own, count = rows.distribution, len(rows.base)
+    ages = (np.full(count, -np.inf) if age is None else age) - rows.offset
+    plain = rows._replace(offset=0 * rows.offset)
+    eta, sides = plain.eta(theta), np.array([[-1.0], [1.0]])
+    spent, unit = own.cumulative_hazard(ages, eta), own.centre(eta)[1] + np.zeros(count)
+    nominal = own.quantile(spent - np.log([[1 - request.tail], [request.tail]]), eta)
+
+    def solve(some: Array) -> Array:
+        """Return how far the limits lie from the fitted law's quantiles, in its units."""
+        drawn = plain.take(some).eta(draws.thetas)
+        before = 0.0 if age is None else own.cumulative_hazard(ages[some], drawn)
+        # That a unit has reached its age tells of the parameters too.
+        weights = special.softmax(np.log(draws.weights)[:, None] - before, axis=0)
+
+        def excess(y: Array) -> Array:
+            further = np.fmax(own.cumulative_hazard(y[:, None], drawn) - before, 0.0)
+            tails = (weights * [-np.expm1(-further[0]), np.exp(-further[1])]).sum(axis=1)
+            return sides * np.log(request.tail / tails)
+
+        start = nominal[:, some]
+        found = find_root(excess, start, unit[some] / 2, reach=1e12, tolerance=1e-5 * unit[some])
+        return (found - start) / unit[some]
+
+    def exact(some: Array) -> Array:
+        parts = np.array_split(some, min(len(some), 1 + len(some) * len(draws.weights) // _CELLS))
+        return np.hstack([*map(solve, track(parts, len(parts), request.progress, "Predicting"))])
+
+    # Among many rows, the distance is smooth in the variance of the location and in the age.
+    first, back = distinct_rows(rows, ages)
+    loading = rows.loading[first]
+    variance = np.vecdot(loading[:, 0] @ np.atleast_2d(np.cov(draws.thetas.T)), loading[:, 0])
+    share = np.log1p(variance / np.broadcast_to(own.units(eta)[0], count)[first] ** 2)[:, None]
+    reached = np.expm1(-spent[first, None]) ** [1, 2, 3]
+    features = np.c_[share ** [1, 2, 3], loading.reshape(len(first), -1), reached]
+    moves = interpolated(lambda some: exact(first[some]), features, 0.04)[:, back]
+    lower, upper = own.to_time(np.maximum(nominal + unit * moves, ages) + rows.offset)
+    ends = request.sided(lower, upper, own.to_time(ages + rows.offset), np.inf)
+    return Limits(*ends, draws.method, draws.note)

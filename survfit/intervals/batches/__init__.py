@@ -1,1 +1,0 @@
-"""Limits for a model with random batches, of which there are often only a few."""

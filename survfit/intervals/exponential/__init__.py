@@ -1,1 +1,0 @@
-"""Confidence limits for the two-parameter exponential, whose location is not regular."""

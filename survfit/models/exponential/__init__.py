@@ -1,0 +1,1 @@
+"""The two-parameter exponential, whose location is no regular parameter."""

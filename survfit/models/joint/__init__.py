@@ -1,0 +1,1 @@
+"""Two Weibull lines under balanced joint progressive censoring."""

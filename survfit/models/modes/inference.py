@@ -1,0 +1,60 @@
+"""Inference for competing modes: the regular theory, one mode at a time where they separate."""
+
+from dataclasses import replace
+from typing import ClassVar, cast
+
+import numpy as np
+
+from survfit.inference.base import Inference
+from survfit.inference.estimand import Estimand
+from survfit.inference.options import IntervalOptions, Limits, gathered
+from survfit.likelihood.fit import Fit
+from survfit.models.modes.model import Modes, separable
+
+UNCHECKABLE = (
+    "This takes the modes to be independent, so that removing one leaves the others as they are. "
+    "The data can't check that."
+)
+
+
+class ModesInference(Inference, model=Modes):
+    refused: ClassVar = dict.fromkeys(
+        ["asymptotic", "score", "adjusted", "pivotal"],
+        "takes no account of the modes of the failures",
+    )
+
+    @property
+    def separable(self) -> bool:
+        """Whether each mode has a likelihood of its own."""
+        return self.fit.objective.in_memory and separable(self.fit.sample)
+
+    def mode_fit(self, j: int) -> Fit:
+        """Return the fit of one of such modes."""
+        model = cast(Modes, self.fit.model)
+        part = model.part(self.fit.likelihood, j)
+        return self.fit.restrict(part, model.spans[j], f"{model.labels[j]}:")
+
+    def small_sample_default(self) -> tuple[str, str]:
+        """How many fail by each mode is left to chance under any plan, as "empirical" takes it."""
+        return "widened" if self.fit.model.flat(self.fit.objective.widths) else "empirical", ""
+
+    def parameter_limits(self, estimand: Estimand, request: IntervalOptions) -> Limits:
+        model, parts = cast(Modes, self.fit.model), []
+        own_theory = self.separable and request.method in ("auto", "profile", "empirical")
+        if not (own_theory and estimand.loading.any()):
+            return self.limits(estimand, request)
+        fixed = ~estimand.loading.any(axis=(1, 2))
+        for j, own in enumerate(model.thetas(self.fit.objective)):
+            loading = estimand.loading[..., own]
+            if loading.any():  # the fixed parameters can go with any mode
+                places = np.flatnonzero(loading.any(axis=(1, 2)) | fixed)
+                some = replace(estimand, loading=loading).take(places)
+                found = Inference.of(self.mode_fit(j)).limits(some, request)
+                note = found.note and f"Mode {model.labels[j]!r}: {found.note}"
+                parts.append((places, replace(found, note=note)))
+        return gathered(len(estimand), parts).noted(*self.caveats())
+
+    def caveats(self) -> list[str]:
+        model, objective = cast(Modes, self.fit.model), self.fit.objective
+        notes = model.too_few(objective) if objective.in_memory else []
+        return [*notes, UNCHECKABLE] if len(model.left) < len(model.parts) else notes

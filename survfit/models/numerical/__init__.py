@@ -1,0 +1,1 @@
+"""Models without analytic derivatives: the user's own, and scipy's distributions."""
