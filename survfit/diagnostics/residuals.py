@@ -46,7 +46,11 @@ def hazard_at(sample: Sample, laws: Laws, y: Array) -> Array:
     """Return the cumulative hazard of a unit, given that it would be seen."""
     rows, age = np.arange(len(sample)), sample.truncation
     hazard = np.where(np.isneginf(y), 0.0, laws.cumulative_hazard(y, rows))
-    return hazard if age is None else hazard - log1mexp(laws.cumulative_hazard(age, rows) - hazard)
+    if age is None:
+        return hazard
+    # The survivor function is then (S(y) - S(age)) / (1 - S(age)).
+    last = laws.cumulative_hazard(age, rows)
+    return hazard - log1mexp(last - hazard) + log1mexp(last)
 
 
 def _hazard_reached(likelihood: Likelihood, theta: Array) -> Array:
