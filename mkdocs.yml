@@ -43,6 +43,7 @@ nav:
   - "Reference: inference":
       - choosing.md
       - intervals.md
+      - defaults.md
       - diagnostics.md
       - goodness-of-fit.md
       - plots.md

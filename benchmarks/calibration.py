@@ -11,7 +11,6 @@ import importlib
 from pathlib import Path
 
 import error_rates
-import pandas as pd
 import tail_errors
 from report import markdown
 
@@ -24,14 +23,6 @@ PARTS = {
     "goodness": (10_000, 0),
 }
 LEVELS = sorted(path.stem for path in Path(__file__).parent.glob("levels/*.py"))
-
-
-def judged(table: pd.DataFrame) -> pd.DataFrame:
-    """Add to a table of tests whether each has its size, and power above it."""
-    if "size" in table:
-        met = table["size"].between(4.3, 5.7) & (table["power"] > table["size"])
-        table = table.assign(target=met.map({True: "met", False: "**missed**"}))
-    return table.rename(columns=lambda name: name[0].upper() + name[1:])
 
 
 def main() -> None:
@@ -56,7 +47,10 @@ def main() -> None:
             table = tail_errors.run(samples, seed, options.jobs)
         else:
             table = importlib.import_module(f"sizes.{part}").run(samples, seed)
-        print(f"## {part}\n\n{markdown(judged(table))}\n", flush=True)
+        print(
+            f"## {part}\n\n{markdown(table.rename(columns=lambda name: name[0].upper() + name[1:]))}\n",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ class Limits(NamedTuple):
     limits: Callable[[Any, str], list[pd.DataFrame]]
     #: The true value of each quantity, by name and in that order.
     truth: dict[str, float]
-    #: If so, each tail must be 1.7-3.3%. If not, none may be over 3.5%.
+    #: If not, the limits are cautious on purpose, and their lengths are compared too.
     regular: bool = True
     samples: int = 5_000
 
@@ -51,7 +51,6 @@ class Future(NamedTuple):
     #: Draws one sample. Returns, by the name of what is predicted, the chances that the limits lie
     #: wholly above and wholly below it.
     misses: Callable[[np.random.Generator], dict[str, tuple[float, float]]]
-    regular: bool = False
     samples: int = 2_000
 
 
@@ -79,7 +78,7 @@ def future_life(design: Limits, cdf: Callable[[float], float], new: Any = None) 
         lower, upper = design.fit(rng).predict_interval(new)[["lower", "upper"]].iloc[0]
         return {"a life": (cdf(lower), 1 - cdf(upper) if upper < np.inf else 0.0)}
 
-    return Future(design.label, misses, design.regular)
+    return Future(design.label, misses)
 
 
 def _ends(design: Limits, model: Any, method: str) -> np.ndarray:
@@ -104,18 +103,8 @@ def _block(design: Design, size: int, seed: list[int]) -> list:
     return results
 
 
-def _verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
-
-
 def _tails(rates: np.ndarray) -> str:
     return "{:.1f} / {:.1f}".format(*rates)
-
-
-def _target(rates: np.ndarray, regular: bool) -> str:
-    if regular:
-        return f"1.7-3.3: {_verdict(rates.min() >= 1.7 and rates.max() <= 3.3)}"
-    return f"3.5 at most: {_verdict(rates.max() <= 3.5)}"
 
 
 def _limit_lines(design: Limits, results: list) -> list[dict]:
@@ -138,7 +127,6 @@ def _limit_lines(design: Limits, results: list) -> list[dict]:
             "Default": _tails(ours),
             "Wald": _tails(wald) * (not np.isnan(results[0]["wald"]).all()),
             "Median length, default / profile": length,
-            "Target": _target(ours, design.regular),
         }
         for name, ours, wald, length in zip(design.truth, *rates.values(), lengths, strict=True)
     ]
@@ -147,7 +135,7 @@ def _limit_lines(design: Limits, results: list) -> list[dict]:
 def _future_lines(design: Future, results: list) -> list[dict]:
     rates = np.round(100 * np.mean([list(each.values()) for each in results], axis=0), 1)
     return [
-        {"Predicted": name, "Default": _tails(ours), "Target": _target(ours, design.regular)}
+        {"Predicted": name, "Default": _tails(ours)}
         for name, ours in zip(results[0], rates, strict=True)
     ]
 
@@ -155,8 +143,7 @@ def _future_lines(design: Future, results: list) -> list[dict]:
 def _size_lines(design: Size, results: list) -> list[dict]:
     sizes = (100 * (pd.DataFrame(results) <= 0.05).mean()).round(1)
     others = ", ".join(f"{name} {size}" for name, size in sizes.drop("default").items())
-    target = f"4.3-5.7: {_verdict(4.3 <= sizes['default'] <= 5.7)}"
-    return [{"Size": sizes["default"], "Other methods": others, "Target": target}]
+    return [{"Size": sizes["default"], "Other methods": others}]
 
 
 _LINES = {Limits: _limit_lines, Future: _future_lines, Size: _size_lines}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from error_rates import Limits, Size, future_life, with_chi_squared
+from error_rates import Future, Limits, Size, future_life, with_chi_squared
 from scipy import stats
 
 import survfit as sf
@@ -79,3 +79,18 @@ DESIGNS += [
     future_life(DESIGNS[0], stats.weibull_min(2, THRESHOLD, SCALE).cdf),
     future_life(DESIGNS[5], stats.lognorm(0.6, THRESHOLD, SCALE).cdf),
 ]
+
+
+def count_misses(rng):
+    """Forecast the failures among 1,000 new units by the time at which 30% have failed."""
+    law = stats.weibull_min(2, 100, 50)
+    limits = (
+        sf.WeibullAFT(threshold=True)
+        .fit(None, law.rvs(40, rng))
+        .forecast(law.ppf(0.3), age=0, count=1000)
+    )
+    count = stats.binom(1000, 0.3)
+    return {"a count": (count.cdf(limits["lower"].item() - 1), count.sf(limits["upper"].item()))}
+
+
+DESIGNS.append(Future("Weibull threshold, shape 2, 40 units, 1,000 new ones", count_misses))

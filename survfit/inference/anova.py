@@ -105,21 +105,21 @@ def _test(
     factor, note, test = law.factor, law.note, {"df": df, "statistic": statistic}
     if method == "asymptotic" and irregular:
         warn(note := f"The chi-squared law doesn't hold for {small.name!r} within {large.name!r}.")
-    if law.count:
+    if law.samples:
         if options["random_state"] is None:
             # With one seed for all data, every test of a design would share its simulation error.
             options = options | {"random_state": generator(round(100 * statistic))}
         plan = fit.evident_plan if default else fit.plan
         plan = plan if inner.log_time == fit.model.log_time else small.likelihood.plan
-        simulate = partial(simulated_ratios, small, large, plan, irregular, **options)
+        simulate = partial(simulated_ratios, small, large, plan, irregular, options)
         fate, early = f"are left out of the test of {large.name!r}", isinstance(count, Unset)
         with held_warnings() if default else nullcontext():
             if law.method == "bootstrap":
                 found, note = sequential_pvalue(
-                    simulate, statistic, law.count, default and early, fate
+                    simulate, statistic, law.samples, default and early, fate
                 )
                 return test | {key: found[key] for key in ("pvalue", "pvalue_se")}, law.method, note
-            (values,), note = simulate(law.count).kept(fate)
+            (values,), note = simulate(law.samples).kept(fate)
         factor += law.weight * (values.mean() / df - factor)
     pvalue = special.chdtrc(df, statistic / factor) if law.pvalue is None else law.pvalue
     return test | {"pvalue": pvalue}, law.method, note

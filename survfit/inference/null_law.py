@@ -63,7 +63,7 @@ class NullLaw(NamedTuple):
 
     method: str
     #: The most tests to simulate. With none, the p-value is given, or else is Bartlett's.
-    count: int = 0
+    samples: int = 0
     pvalue: float | None = None
     note: str = ""
     #: Bartlett's factor by theory, and the weight against it of the one from the simulated tests.
@@ -111,7 +111,12 @@ def _on_scale(sample: Sample, source: Model, to: Model) -> Sample:
 
 
 def simulated_ratios(
-    small: NestedFit, large: NestedFit, plan: Plan, irregular: bool, count: int, **options: Any
+    small: NestedFit,
+    large: NestedFit,
+    plan: Plan,
+    irregular: bool,
+    options: dict[str, Any],
+    count: int,
 ) -> Refits:
     """Return the statistics of tests run under the smaller fit."""
     larger, inner = large.likelihood, small.likelihood.model

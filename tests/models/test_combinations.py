@@ -52,7 +52,9 @@ def units_of(name, n=90):
         cause[::4] = None
     upper = np.where(t < END, np.ceil(t / 0.2) * 0.2, np.inf)
     bounds = {"lower": np.where(t < END, np.round(upper - 0.2, 9), END), "upper": upper}
-    return pd.DataFrame({"t": np.minimum(t, END), "e": t < END, "lot": lot, "cause": cause, **bounds})
+    return pd.DataFrame(
+        {"t": np.minimum(t, END), "e": t < END, "lot": lot, "cause": cause, **bounds}
+    )
 
 
 def direct(name, u, p):
@@ -61,7 +63,9 @@ def direct(name, u, p):
 
     def chance(*own, share=1.0):
         if "inspected" in name:
-            return share * (survival(u.lower.to_numpy(), *own) - e * survival(u.upper.to_numpy(), *own)) + ~e * (1 - share)
+            return share * (
+                survival(u.lower.to_numpy(), *own) - e * survival(u.upper.to_numpy(), *own)
+            ) + ~e * (1 - share)
         return share * survival(t, *own) * np.where(e, hazard(t, *own), 1) + ~e * (1 - share)
 
     if "limited" in name:
@@ -118,14 +122,20 @@ def test_a_profile_limit_is_where_the_direct_likelihood_has_fallen(name):
     start = np.delete(model.params_.to_numpy(), 1)
     slope = model.confint(model.params_.index[1], method="profile")["upper"].item()
     with np.errstate(all="ignore"):
-        best = optimize.minimize(lambda p: -direct(name, u, np.insert(p, 1, slope)), start, method="Nelder-Mead")
+        best = optimize.minimize(
+            lambda p: -direct(name, u, np.insert(p, 1, slope)), start, method="Nelder-Mead"
+        )
     assert 2 * (model.loglik_ + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=5e-3)
 
 
 def system_survival(name, t, p):
     if name == "batches":
         return WEIGHTS @ survival(t, *p[:3], p[3] * NODES[:, None]) / WEIGHTS.sum()
-    return 1 - p[3] + p[3] * survival(t, *p[:3]) if name == "limited" else survival(t, *p[:3]) * survival(t, *p[3:])
+    return (
+        1 - p[3] + p[3] * survival(t, *p[:3])
+        if name == "limited"
+        else survival(t, *p[:3]) * survival(t, *p[3:])
+    )
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -150,11 +160,17 @@ def test_predictions_forecasts_and_simulated_tests_follow_the_profile(name):
 def test_a_modes_incidence_under_a_profile_is_the_integral_of_its_density():
     model = stepped("modes")[0]
     p = model.params_.to_numpy()
-    expected = integrate.quad(lambda t: hazard(t, *p[:3]) * system_survival("modes", t, p), 0, 1.1, points=START)
-    assert model.predict_incidence(PROFILE, 1.1)["estimate"].iloc[0] == pytest.approx(expected[0], 1e-6)
+    expected = integrate.quad(
+        lambda t: hazard(t, *p[:3]) * system_survival("modes", t, p), 0, 1.1, points=START
+    )
+    assert model.predict_incidence(PROFILE, 1.1)["estimate"].iloc[0] == pytest.approx(
+        expected[0], 1e-6
+    )
     alone = model.predict_survival(PROFILE, 1.1, modes=["seal"])["estimate"].item()
     assert alone == pytest.approx(survival(1.1, *p[3:]))
-    assert model.modes_["seal"].predict_survival(PROFILE, 1.1)["estimate"].item() == pytest.approx(alone)
+    assert model.modes_["seal"].predict_survival(PROFILE, 1.1)["estimate"].item() == pytest.approx(
+        alone
+    )
 
 
 def test_membership_under_steps_is_bayes_rule():
@@ -171,9 +187,14 @@ def test_a_batchs_shift_and_its_survivors_forecast_are_posterior_means():
     for _, own in u.groupby("lot"):
         given = *p, sd * NODES[:, None]
         t = own.t.to_numpy()
-        weights = WEIGHTS * (survival(t, *given) * np.where(own.e, hazard(t, *given), 1)).prod(axis=1)
+        weights = WEIGHTS * (survival(t, *given) * np.where(own.e, hazard(t, *given), 1)).prod(
+            axis=1
+        )
         shifts.append(np.average(sd * NODES, weights=weights))
-        later, now = ((exposure(each, *p[:2]) * np.exp(-sd * NODES)) ** (1 / p[2]) for each in (END + 0.1, END))
+        later, now = (
+            (exposure(each, *p[:2]) * np.exp(-sd * NODES)) ** (1 / p[2])
+            for each in (END + 0.1, END)
+        )
         failures += (~own.e).sum() * np.average(-np.expm1(now - later), weights=weights)
     assert_allclose(model.random_effects_, shifts, atol=1e-5)
     assert model.forecast(0.1)["estimate"].item() == pytest.approx(failures, rel=1e-3)
@@ -183,7 +204,9 @@ def test_a_batchs_shift_and_its_survivors_forecast_are_posterior_means():
 def test_terms_are_tested_and_residuals_drawn_under_steps(name):
     model, u, rows = stepped(name)
     smaller = sf.CompetingModes if name == "modes" else type(model)
-    constant = smaller(model.formula.replace("~ x", "~ 1"), *["cause"] * (name == "modes")).fit(rows)
+    constant = smaller(model.formula.replace("~ x", "~ 1"), *["cause"] * (name == "modes")).fit(
+        rows
+    )
     expected = 2 * (model.loglik_ - constant.loglik_)
     for table in (model.anova(n_resamples=20), sf.anova(constant, model, n_resamples=20)):
         assert table["statistic"].iloc[-1] == pytest.approx(expected, abs=1e-5)
@@ -196,7 +219,11 @@ def test_terms_are_tested_and_residuals_drawn_under_steps(name):
 def test_what_has_no_meaning_or_is_not_offered_is_refused_by_name():
     _, _, rows = stepped("limited")
     for estimator, data, words in (
-        (sf.WeibullAFT(STEPS, threshold=True), rows, "threshold=True and Surv.*can't be used together"),
+        (
+            sf.WeibullAFT(STEPS, threshold=True),
+            rows,
+            "threshold=True and Surv.*can't be used together",
+        ),
         (sf.Mixture(STEPS), rows, "Mixture.*id="),
         (sf.AFT(STEPS, "invgauss"), rows, "id=.*own families"),
         (sf.LimitedFailure(STEPS, fraction_formula="~ x"), rows, "fraction_formula change within"),
@@ -214,7 +241,14 @@ def constant_stress():
     first = np.exp(0.4 * x) * rng.exponential(size=240) ** (0.4 + 0.2 * g)
     second = np.exp(0.3 + 0.5 * u) * rng.exponential(size=240) ** 0.8
     return pd.DataFrame(
-        {"x": x, "u": u, "g": g, "lot": np.arange(240) % 8, "life": first, "two": first * np.where(weak, 1, 9)}
+        {
+            "x": x,
+            "u": u,
+            "g": g,
+            "lot": np.arange(240) % 8,
+            "life": first,
+            "two": first * np.where(weak, 1, 9),
+        }
         | {"t": np.where(weak, np.minimum(first, 4), 4), "e": weak & (first < 4)}
         | {"least": np.minimum(first, second), "cause": np.where(first < second, "gear", "seal")}
     )
@@ -235,13 +269,21 @@ def test_limited_failure_takes_a_scale_formula():
     model = sf.LimitedFailure("Surv(t, e) ~ x", scale_formula="~ g").fit(DATA)
     is_the_maximum(model, loglik)
     assert list(model.anova(method="asymptotic").index) == ["Intercept", "x", "log_sigma:g"]
-    both = sf.LimitedFailure("Surv(t, e) ~ x", fraction_formula="~ u", scale_formula="~ g").fit(DATA)
-    assert sf.anova(model.set_params(fraction_formula="~ 1").fit(DATA), both, method="asymptotic").index[-1].endswith("scale ~ g, fraction ~ u")
+    both = sf.LimitedFailure("Surv(t, e) ~ x", fraction_formula="~ u", scale_formula="~ g").fit(
+        DATA
+    )
+    assert (
+        sf.anova(model.set_params(fraction_formula="~ 1").fit(DATA), both, method="asymptotic")
+        .index[-1]
+        .endswith("scale ~ g, fraction ~ u")
+    )
 
 
 def test_a_mixture_takes_a_scale_formula():
     def loglik(p):
-        first, second = (weibull(q[0], q[1], q[2] + q[3] * DATA.g).pdf(DATA.two) for q in (p, p[4:]))
+        first, second = (
+            weibull(q[0], q[1], q[2] + q[3] * DATA.g).pdf(DATA.two) for q in (p, p[4:])
+        )
         return np.log(p[8] * first + (1 - p[8]) * second).sum()
 
     model = sf.Mixture("two ~ x", scale_formula="~ g").fit(DATA)
@@ -281,7 +323,10 @@ def test_each_mode_takes_its_own_formula():
 )
 def test_aft_takes_all_that_the_familys_own_estimator_takes(formula, options):
     data = stepped("batches")[2] if formula == STEPS else DATA[:80]
-    models = sf.AFT(formula, "weibull", **options).fit(data), sf.WeibullAFT(formula, **options).fit(data)
+    models = (
+        sf.AFT(formula, "weibull", **options).fit(data),
+        sf.WeibullAFT(formula, **options).fit(data),
+    )
     assert str(models[0].summary()) == str(models[1].summary())
     assert set(models[1].get_params()) <= set(models[0].get_params())
 
