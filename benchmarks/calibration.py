@@ -47,10 +47,8 @@ def main() -> None:
             table = tail_errors.run(samples, seed, options.jobs)
         else:
             table = importlib.import_module(f"sizes.{part}").run(samples, seed)
-        print(
-            f"## {part}\n\n{markdown(table.rename(columns=lambda name: name[0].upper() + name[1:]))}\n",
-            flush=True,
-        )
+        table = table.rename(columns=lambda name: name[0].upper() + name[1:])
+        print(f"## {part}\n\n{markdown(table)}\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -59,6 +59,11 @@ class Sample:
         return self.events if self.survived is None else self.events + self.survived
 
     @property
+    def failure_total(self) -> Array:
+        """The sum of the exact failure times. Of log times, it is the likelihood's log Jacobian."""
+        return np.vecdot(self.failed, self.time)
+
+    @property
     def widths(self) -> Array:
         """The width of each row's interval."""
         return self.time - self.lower if self.width is None else self.width

@@ -59,11 +59,9 @@ def replicates_of(inference: Inference) -> Replicates:
         thetas = np.where(found.converged[:, None], found.theta, theta)
         return batch.sample, inference.residual_laws(batch, thetas), found.converged
 
-    laws, rows = (
-        inference.residual_laws(likelihood, theta[None]),
-        simulated_rows(likelihood, theta, plan),
-    )
-    return Replicates(fit.sample, laws, again, max(rows, len(theta) ** 2), likelihood.effort)
+    laws = inference.residual_laws(likelihood, theta[None])
+    rows = max(simulated_rows(likelihood, theta, plan), len(theta) ** 2)
+    return Replicates(fit.sample, laws, again, rows, likelihood.effort)
 
 
 @np.errstate(all="ignore")
@@ -72,9 +70,8 @@ def distance(sample: Sample, laws: Laws) -> Array:
     start = 0.0 if sample.entry is None else hazard_at(sample, laws, sample.entry)
     high = low = np.atleast_2d(hazard_at(sample, laws, sample.time) - start)
     if sample.between is not None and sample.lower is not None:
-        low = np.where(
-            sample.between > 0, np.fmax(hazard_at(sample, laws, sample.lower) - start, 0), high
-        )
+        before = np.fmax(hazard_at(sample, laws, sample.lower) - start, 0)
+        low = np.where(sample.between > 0, before, high)
     # Each failure's residual is at the median of its interval.
     middle, events = np.broadcast_arrays(np.log(2) - np.logaddexp(-low, -high), sample.events)
     middle = np.where(low == high, high, middle)
@@ -83,12 +80,11 @@ def distance(sample: Sample, laws: Laws) -> Array:
     for share in _QUANTILES:
         place = (counted < share * counted[:, -1:]).sum(axis=1, keepdims=True)
         u = np.take_along_axis(middle, np.take_along_axis(order, place, 1), 1)
-        chances = {
-            "failed": np.heaviside(u - high, 0.5),
-            "survived": -np.expm1(np.fmin(high - u, 0)),
-            "between": low is high
-            or np.fmin(np.fmax(np.expm1(low - u) / np.expm1(low - high), 0), 1),
-        }
+        # P(U <= u) for a unit with each outcome.
+        chances = {"failed": np.heaviside(u - high, 0.5)}
+        chances["survived"] = -np.expm1(np.fmin(high - u, 0))
+        if sample.between is not None:
+            chances["between"] = np.fmin(np.fmax(np.expm1(low - u) / np.expm1(low - high), 0), 1)
         gaps = [(n, chances[name] + np.expm1(-u)) for name, n in sample.counts().items()]
         first, second = (sum((n * d**power).sum(axis=1) for n, d in gaps) for power in (1, 2))
         total += first**2 / (second + 1e-300)

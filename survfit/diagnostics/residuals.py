@@ -29,9 +29,7 @@ def one_unit_each(likelihood: Likelihood) -> tuple[Likelihood, Array]:
     split = likelihood.sample.by_outcome()
     assert split.row is not None
     split = split.rows(np.argsort(split.row, kind="stable"))
-    counts = {k: v for k, v in split.arrays().items() if k in ("failed", "survived", "between")}
-    single = replace(split, **{name: np.sign(values) for name, values in counts.items()})
-    return likelihood.on(single), split.units
+    return likelihood.on(split.map_counts(np.sign)), split.units
 
 
 def statuses(sample: Sample) -> Array:
@@ -67,12 +65,10 @@ def _hazard_reached(likelihood: Likelihood, theta: Array) -> Array:
 
 def cox_snell(likelihood: Likelihood, theta: Array) -> Array:
     """Return the cumulative hazard that each unit went through while it was observed."""
-    hazard, entry = _hazard_reached(likelihood, theta), likelihood.sample.entry
-    return (
-        hazard
-        if entry is None
-        else hazard - hazard_at(likelihood.sample, likelihood.laws(theta), entry)
-    )
+    hazard, sample = _hazard_reached(likelihood, theta), likelihood.sample
+    if sample.entry is None:
+        return hazard
+    return hazard - hazard_at(sample, likelihood.laws(theta), sample.entry)
 
 
 def martingale(likelihood: Likelihood, theta: Array) -> Array:
@@ -123,18 +119,12 @@ def deviance(likelihood: Likelihood, theta: Array) -> Array:
     rows = np.flatnonzero((status == 0) | (status == 3))
     first = like = np.arange(len(rows))
     if likelihood.one_shape and sample.entry is None:  # one search serves all of one width
-        width = (
-            0 * best
-            if sample.lower is None
-            else np.where(status == 3, sample.time - sample.lower, 0)
-        )
+        width = 0 * best if sample.lower is None else np.where(status == 3, sample.widths, 0)
         _, first, like = np.unique(width[rows], return_index=True, return_inverse=True)
     if len(rows):
         mu, value = _best_location(likelihood.rows(rows[first]), theta)
-        best[rows], place[rows] = (
-            value[like],
-            sample.time[rows] + (mu - sample.time[rows[first]])[like],
-        )
+        best[rows] = value[like]
+        place[rows] = sample.time[rows] + (mu - sample.time[rows[first]])[like]
     lack = np.maximum(best - likelihood.terms(theta)[0], 0.0)
     return np.sign(place - likelihood.predictors(theta)[0]) * np.sqrt(2 * lack)
 

@@ -105,6 +105,18 @@ def split_rows(table: Table, names: Sequence[Hashable]) -> list[Array] | None:
     return [np.flatnonzero(codes == code) for code in range(codes.max() + 1)]
 
 
+def grouped(table: Table, names: list[Hashable], by: Any) -> tuple[list[Hashable], list[Array]]:
+    """Return the columns that make a plot's groups, `by` or else the covariates, and their rows."""
+    keys = names if by is None else [*map(table.spelt, by if isinstance(by, list) else [by])]
+    parts = split_rows(table, keys)
+    if parts is None and by is not None:
+        raise DataError(
+            f"{listing(keys)} makes more than {MOST_GROUPS} groups, which a plot can't tell "
+            "apart. Bin the values, as with pd.qcut, or leave by= out."
+        )
+    return (keys, parts) if parts else ([], [np.arange(len(table))])
+
+
 def middle_unit(fit: Fit, places: Array) -> int:
     """Return the row, among some, with the median value of the first parameter that varies."""
     eta = fit.likelihood.rows(places).predictors(fit.estimate)
@@ -126,11 +138,8 @@ def _with_unseen(sample: Sample, laws: Laws) -> Sample:
 @np.errstate(all="ignore")
 def moved(likelihood: Likelihood, theta: Array, to: Likelihood, unseen: bool = True) -> Sample:
     """Return the sample on the time scale, with each time at its own quantile of other rows."""
-    own, model, sample = (
-        likelihood.laws(theta),
-        likelihood.model,
-        replace(likelihood.sample, limit=None),
-    )
+    own, model = likelihood.laws(theta), likelihood.model
+    sample = replace(likelihood.sample, limit=None)
     sample = _with_unseen(sample, own) if unseen else sample
     rows = np.arange(len(sample)) if sample.row is None else sample.row
 
@@ -146,9 +155,8 @@ def moved(likelihood: Likelihood, theta: Array, to: Likelihood, unseen: bool = T
             # Rounding keeps ties, and equal laws' order.
             change = np.round(new - mu, 12)[rows] + at_rows(growth, rows) * (y - mu[rows])
             return np.where(np.isinf(y), y, y + change)
-        return np.where(
-            np.isinf(y), y, to.laws(theta).quantile(own.cumulative_hazard(y, rows), rows)
-        )
+        hazard = own.cumulative_hazard(y, rows)
+        return np.where(np.isinf(y), y, to.laws(theta).quantile(hazard, rows))
 
     def as_time(y: Array) -> Array:
         return np.where(np.isneginf(y), y, model.to_time(y))
@@ -165,9 +173,8 @@ def _group(fit: Fit, table: Table, places: Array, by: list[Hashable]) -> PlotGro
     varying = [name for name in names if name not in by and some[name].nunique(dropna=False) > 1]
     label = describe_row(row, by) or "All units"
     if varying:
-        label += ", adjusted to " + (
-            describe_row(row, varying) if len(varying) == 1 else "the middle unit"
-        )
+        goal = describe_row(row, varying) if len(varying) == 1 else "the middle unit"
+        label += f", adjusted to {goal}"
     return PlotGroup(label, row, moved(own, theta, to), None, places, to)
 
 
@@ -185,15 +192,8 @@ def regression_scene(fit: Fit, data: Any, by: Any, at: Any) -> Scene:
         groups = [PlotGroup(f"{fit.model.label} fit", None, sample)]
     else:
         table = given_rows(fit, data)
-        keys = names if by is None else [*map(table.spelt, by if isinstance(by, list) else [by])]
-        parts = split_rows(table, keys)
-        if parts is None and by is not None:
-            raise DataError(
-                f"{listing(keys)} makes more than {MOST_GROUPS} groups, which a plot can't tell "
-                "apart. Bin the values, as with pd.qcut, or leave by= out."
-            )
-        keys = keys if parts else []
-        groups = [_group(fit, table, each, keys) for each in parts or [np.arange(len(table))]]
+        keys, parts = grouped(table, names, by)
+        groups = [_group(fit, table, places, keys) for places in parts]
     if at is not None:
         extra = Table(at, 1, fit.source.columns)
         if not names or len(extra) > MOST_GROUPS:
@@ -204,7 +204,6 @@ def regression_scene(fit: Fit, data: Any, by: Any, at: Any) -> Scene:
         tested = {group.label for group in groups}
         for row in rows:
             label = describe_row(row, names)
-            groups.append(
-                PlotGroup(f"{label} (asked for)" if label in tested else label, row, None)
-            )
+            label = f"{label} (asked for)" if label in tested else label
+            groups.append(PlotGroup(label, row, None))
     return Scene(groups, paper_of(fit), time_label(fit.source, fit.plan))

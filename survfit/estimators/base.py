@@ -119,9 +119,9 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         """The covariance of `params_`."""
 
     @property
-    @abstractmethod
     def textbook_params_(self) -> pd.Series:
         """The estimates in the family's usual terms, as far as they are free of covariates."""
+        return self.params_
 
     @property
     @abstractmethod
@@ -327,15 +327,15 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
     ) -> HypothesisResult:
         """Test whether the lives follow the fitted model. A small p-value rejects it.
 
-        The statistic is a distance between the Cox-Snell residuals and the exponential law that they
-        should have, for any censoring. It judges the shape of the law of life, and not whether a term
-        is missing: for that, use `anova`. The p-value comes from running the test again under the
-        maximum likelihood fit, and refitting each time.
+        The statistic is a distance between the Cox-Snell residuals and the exponential law that
+        they should have, for any censoring. It judges the shape of the law of life, and not whether
+        a term is missing: for that, use `anova`. The p-value comes from running the test again
+        under the maximum likelihood fit, and refitting each time.
 
         Parameters
         ----------
         n_resamples : int, optional
-            By default there are 199 to 999 refits, by their cost, and fewer once the p-value is above 0.1.
+            By default 199 to 999 refits, by their cost; fewer if the p-value is above 0.1.
         random_state, n_jobs, progress
             As for `confint`. Without a seed, the result is the same on every run.
 
@@ -343,13 +343,15 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         --------
         >>> import survfit as sf
         >>> fluid = sf.datasets.load("insulating_fluid")
-        >>> models = (each("minutes ~ log(kv)").fit(fluid) for each in (sf.WeibullAFT, sf.ExponentialAFT))
-        >>> [model.goodness_of_fit().pvalue < 0.05 for model in models]
-        [False, True]
+        >>> sf.WeibullAFT("minutes ~ log(kv)").fit(fluid).goodness_of_fit().pvalue < 0.05
+        False
+        >>> sf.ExponentialAFT("minutes ~ log(kv)").fit(fluid).goodness_of_fit().pvalue < 0.05
+        True
         """
         if self.n_events_ <= self._n_parameters:
             raise DataError(
-                f"A test of fit needs more failures than the model's {self._n_parameters} parameters, and there are {self.n_events_:g}."
+                f"A test of fit needs more failures than the model's {self._n_parameters} "
+                f"parameters, and there are {self.n_events_:g}."
             )
         replicates, options = self._replicates(), {"n_jobs": n_jobs, "progress": progress}
         found, note = judge_fit(replicates, n_resamples, random_state, **options)
@@ -367,19 +369,14 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         model, options = cast(Any, self), dict(vars(request))
         with held_warnings():
             try:
-                frames = (
-                    model.predict_quantile(p=[0.1, 0.5], **options),
-                    model.predict_mean(**options),
-                )
+                quantiles = model.predict_quantile(p=[0.1, 0.5], **options)
+                mean = model.predict_mean(**options)
             except DataError:  # a method that is for the parameters alone
-                frames = model.predict_quantile(p=[0.1, 0.5]), model.predict_mean()
-        table = pd.DataFrame(
-            np.vstack([frames[0].iloc[:, 1:], frames[1]]),
-            ["B10", "median", "mean"],
-            frames[1].columns,
-        )
-        table.attrs.update(frames[0].attrs)
-        return table, frames[0].attrs.get("note", "")
+                quantiles, mean = model.predict_quantile(p=[0.1, 0.5]), model.predict_mean()
+        values = np.vstack([quantiles[mean.columns], mean])
+        table = pd.DataFrame(values, ["B10", "median", "mean"], mean.columns)
+        table.attrs.update(quantiles.attrs)
+        return table, quantiles.attrs.get("note", "")
 
 
 def _whole_if_so(value: float) -> float:

@@ -115,7 +115,7 @@ class Decisions(Predictions):
         fit = self._fitted
         choose("method", method, DRAW_METHODS)
         options = "auto", alternative, n_resamples, random_state, n_jobs, progress
-        request = IntervalOptions(0.95 if level is None else level, *options)
+        request = IntervalOptions.of(level, *options)
         if not isinstance(horizon, str):
             fleets.read_times(fit, horizon, warranty is not None)
         own = X is None and age is None and count is None
@@ -263,7 +263,7 @@ class Decisions(Predictions):
         0      25.3   14.3   45.0
         """
         options = method, alternative, n_resamples, random_state, n_jobs, progress
-        request = IntervalOptions(0.95 if level is None else level, *options)
+        request = IntervalOptions.of(level, *options)
         theta, at = self._fitted.estimate, {} if p is None else {"p": p}
         with held_warnings():
             sides = [self._grid(X, {}, None) for X in (test, use)]
@@ -299,8 +299,5 @@ class Decisions(Predictions):
             )
         if level is None:
             return grid.frame({"estimate": estimate})
-        limits = noting_outside(
-            self._inference(method).limits(estimand, request), estimate, request
-        )
-        frame = grid.frame({"estimate": estimate, "lower": limits.lower, "upper": limits.upper})
-        return with_method(frame, limits, request)
+        limits = self._inference(method).limits(estimand, request)
+        return grid.report(estimate, noting_outside(limits, estimate, request), request)

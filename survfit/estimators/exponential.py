@@ -167,18 +167,16 @@ def fit_rows(rows: Rows, options: dict[str, Any]) -> FittedExponential:
             f"No unit is known to have outlived {found.origin:g}, so the likelihood grows without "
             "end as the scale shrinks to 0. At least two distinct times are needed."
         )
-    if method == "mle" and (
-        known or location is None or (location == "minimum" and not found.before)
-    ):
+    likeliest = known or location is None or (location == "minimum" and not found.before)
+    if method == "mle" and likeliest:
         params = np.array([found.origin - found.lead * scale, scale])
         along = np.array([-found.lead, 1.0])
         cov = np.outer(along, along) / found.information(1 / scale) + 0.0
         cov[0, 0] += 0.0 if known else found.lead_moments[1]
     else:
         params, cov = _closed_form(sample, tests, method, location)
-    return FittedExponential(
-        sample, tests, params, cov, response.failure_censored, rows.source(options)
-    )
+    source = rows.source(options)
+    return FittedExponential(sample, tests, params, cov, response.failure_censored, source)
 
 
 class TwoParameterExponential(Predictions, LifePlots, Estimator):
@@ -258,11 +256,6 @@ class TwoParameterExponential(Predictions, LifePlots, Estimator):
         return pd.Series(self._fitted.params, _NAMES, copy=True)
 
     @property
-    def textbook_params_(self) -> pd.Series:
-        """The same as `params_`."""
-        return self.params_
-
-    @property
     def bse_(self) -> pd.Series:
         """The standard errors of `params_`. The location's error is far from normal."""
         return pd.Series(self._fitted.errors, _NAMES)
@@ -293,10 +286,9 @@ class TwoParameterExponential(Predictions, LifePlots, Estimator):
         return Description(title, equation, tally, fitted.plan, facts, one_sample=True)
 
     def _restore(self, state: dict[str, Any]) -> FittedExponential:
-        found = (state[key] for key in ("tests", "params", "standard_cov", "failure_censored"))
-        return FittedExponential(
-            Sample(**state["sample"]), *found, Source.from_state(state["source"])
-        )  # type: ignore[call-arg]
+        state = state | {"sample": Sample(**state["sample"])}
+        state["source"] = Source.from_state(state["source"])
+        return FittedExponential(**state)
 
     def _family_name(self) -> str:
         return "two_parameter_exponential"

@@ -30,12 +30,13 @@ def extended(family: Any, **learnt: Any) -> Model:
     words = " and ".join(_ASKED[name] for name in asked)
     if asked and not isinstance(model, LocationScale):
         raise DataError(
-            f"{words} needs one of survfit's own families, such as \"weibull\", and not scipy's {model.name}."
+            f'{words} needs one of survfit\'s own families, such as "weibull", and not '
+            f"scipy's {model.name}."
         )
     if "threshold" in asked and len(asked) > 1:
         raise DataError(
-            f"{words} can't be used together: a threshold is the same time for every unit, whatever "
-            "its stress or batch does to the rest of its life."
+            f"{words} can't be used together: a threshold is the same time for every unit, "
+            "whatever its stress or batch does to the rest of its life."
         )
     for name, keywords in asked.items():
         model = EXTENSIONS[name](model, **keywords)

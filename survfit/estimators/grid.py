@@ -9,9 +9,11 @@ import pandas as pd
 
 from survfit.censoring.responses.columns import as_numbers, is_column, rows_at
 from survfit.censoring.stress_profile import StressProfile
+from survfit.estimators.base import with_method
 from survfit.exceptions import DataError, warn
 from survfit.formula import Table
 from survfit.formula.model_data import describe_missing, gaps_in
+from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.models.exposure.mission import under_profile
@@ -52,6 +54,23 @@ class Grid:
         """Return the output."""
         found = {name: self.expand(values) for name, values in results.items()}
         return pd.DataFrame({**self.columns, **found}, self.index)
+
+    def report(
+        self, estimate: Array, limits: Limits | None, request: IntervalOptions
+    ) -> pd.DataFrame:
+        """Return the output for some estimates, and for their limits if there are any."""
+        if limits is None:
+            return self.frame({"estimate": estimate})
+        frame = self.frame({"estimate": estimate, "lower": limits.lower, "upper": limits.upper})
+        return with_method(frame, limits, request)
+
+    def repeated(self, count: int) -> "Grid":
+        """Return the grid with each row so many times over."""
+        columns = {name: column.repeat(count) for name, column in self.columns.items()}
+        usable = (count * self.usable[:, None] + np.arange(count)).ravel()
+        return Grid(
+            self.index.repeat(count), self.table, columns, usable, self.source.repeat(count)
+        )
 
 
 def _read(value: Any, name: str, table: Table, unit: str | None) -> Array:

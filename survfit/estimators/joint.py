@@ -169,21 +169,16 @@ class JointWeibull(Predictions, LifePlots, Estimator):
         """
         self._check_method_and_context(SHAPE_SOLVERS)
         rows, response = read_joint(self.formula, X, y, sample_weight, self.context)
-        state = {
-            "joint": _solve(response, self.method),
-            "source": rows.source(self._options()).state(),
-        }
-        self._fitted = self._restore(state)
+        joint, source = _solve(response, self.method), rows.source(self._options())
+        self._fitted = self._restore({"joint": joint, "source": source.state()})
         return self
 
     def _state(self) -> dict[str, Any]:
         return {"joint": self._fitted.extras, "source": self._fitted.source.state()}
 
     def _restore(self, state: dict[str, Any]) -> Fit:
-        source = Source.from_state(state["source"])
-        return as_regression(
-            _joint(state["joint"], source.options["method"]), source, state["joint"]
-        )
+        source, kept = Source.from_state(state["source"]), state["joint"]
+        return as_regression(_joint(kept, source.options["method"]), source, kept)
 
     @property
     def _joint(self) -> JointFit:
@@ -195,11 +190,6 @@ class JointWeibull(Predictions, LifePlots, Estimator):
         """The shape and the two rates."""
         fit = self._joint
         return pd.Series([fit.shape, *np.exp(fit.log_rates)], list(PARAMETERS))
-
-    @property
-    def textbook_params_(self) -> pd.Series:
-        """The same as `params_`."""
-        return self.params_
 
     @property
     def cov_(self) -> pd.DataFrame:
@@ -235,10 +225,8 @@ class JointWeibull(Predictions, LifePlots, Estimator):
         )
 
     def _of_lines(self, codes: Array) -> Distributions:
-        loading = np.eye(3)[np.c_[codes, 0 * codes + 2]]
-        return Distributions(
-            self._fitted.model, loading, np.zeros((len(codes), 2)), np.zeros(len(codes))
-        )
+        loading, zeros = np.eye(3)[np.c_[codes, 0 * codes + 2]], np.zeros((len(codes), 2))
+        return Distributions(self._fitted.model, loading, zeros, zeros[:, 0])
 
     def _codes(self, labels: pd.Series) -> Array:
         return code_levels(labels, self.lines_, self._fitted.extras["line_name"])
@@ -266,9 +254,7 @@ class JointWeibull(Predictions, LifePlots, Estimator):
             return self._inference.limits(estimand, request)
         chances = np.log(request.tail), np.log1p(-request.tail)
         shape = [exact_shape(joint.y[None], joint.counts, chance)[0] for chance in chances]
-        lower, upper = (
-            np.full(len(names), end) for end in request.sided(shape[0], shape[1], 0.0, np.inf)
-        )
+        lower, upper = np.outer(request.sided(shape[0], shape[1], 0.0, np.inf), np.ones(len(names)))
         if not places.any():
             return Limits(lower, upper, "exact")
         rates = self._inference.limits(estimand.take(places > 0), request)
@@ -343,9 +329,8 @@ class JointWeibull(Predictions, LifePlots, Estimator):
         array([56.2, 25. ])
         """
         grid = self._grid(X, {}, None)
-        scale = grid.expand(
-            np.exp(self._distributions(self._fitted, grid.table).eta(self._fitted.estimate)[0])
-        )
+        mu = self._distributions(self._fitted, grid.table).eta(self._fitted.estimate)[0]
+        scale = grid.expand(np.exp(mu))
         return stats.weibull_min(self._joint.shape, scale=scale[0] if len(scale) == 1 else scale)
 
     def expected_duration(self) -> float:

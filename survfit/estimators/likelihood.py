@@ -25,7 +25,6 @@ from survfit.estimators.scoring import mean_loglik, scored_rows
 from survfit.estimators.simulation import fits_frame, simulated_responses
 from survfit.estimators.summary import Description, describe
 from survfit.exceptions import DataError, warn
-from survfit.families.family import NaturalParameter
 from survfit.formula.design import Design, share_built
 from survfit.formula.model_data import Rows, select_rows
 from survfit.formula.parse import batch_column
@@ -105,13 +104,12 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
         names = [each.name for each in others if not found or each.link != "log"]
         if not isinstance(formulas, Mapping) or not names:
             raise DataError(
-                'formulas must be a dict, such as {"shape": "~ lot"}, for parameters that have no other '
-                f"formula; here those are {listing(names) or 'none'}."
+                'formulas must be a dict, such as {"shape": "~ lot"}, for parameters that have no '
+                f"other formula; here those are {listing(names) or 'none'}."
             )
-        given = formulas.items()
-        return found | {
-            choose("Each name in formulas", k, names): (f"formulas[{k!r}]", v) for k, v in given
-        }
+        for name, formula in formulas.items():
+            found[choose("Each name in formulas", name, names)] = f"formulas[{name!r}]", formula
+        return found
 
     def _labels(self, options: dict[str, Any]) -> dict[str, Any]:
         """Return the columns that label the rows, by their options' names."""
@@ -270,23 +268,19 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
 
         Several modes or components have a row each, with 0 for a term that only the others have.
         """
-        rows = [
-            coefficients(self._fitted, i).drop("Intercept", errors="ignore")
-            for i in self._locations
-        ]
-        return (
-            pd.DataFrame(rows).fillna(0.0).to_numpy(float)[0 if self._one_location else slice(None)]
-        )
+        slopes = self._coefficients().drop(columns="Intercept", errors="ignore").to_numpy(float)
+        return slopes[0] if self._one_location else slopes
 
     @property
     def intercept_(self) -> Any:
         """The intercept, or 0 if there is none. Several modes or components have one each."""
-        values = [coefficients(self._fitted, i).get("Intercept", 0.0) for i in self._locations]
-        return float(values[0]) if self._one_location else np.array(values)
+        values = self._coefficients().reindex(columns=["Intercept"], fill_value=0.0)["Intercept"]
+        return float(values.iloc[0]) if self._one_location else values.to_numpy(float, copy=True)
 
-    @property
-    def _locations(self) -> list[int]:
-        return [i for i, each in enumerate(self._fitted.model.parameters) if each.driven]
+    def _coefficients(self) -> pd.DataFrame:
+        """Return the coefficients of each location, a row each."""
+        driven = [i for i, each in enumerate(self._fitted.model.parameters) if each.driven]
+        return pd.DataFrame([coefficients(self._fitted, i) for i in driven]).fillna(0.0)
 
     @property
     def _one_location(self) -> bool:
@@ -296,9 +290,7 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
     def textbook_params_(self) -> pd.Series:
         """The estimates in the family's usual terms, as far as they are free of covariates."""
         names = list(self._fitted.textbook)
-        estimand = self._estimand(names, False)
-        with np.errstate(over="ignore"):
-            return pd.Series(estimand.reported(estimand.value(self._fitted.estimate)), names)
+        return pd.Series(self._with_errors(names)[0], names)
 
     @np.errstate(all="ignore")
     def _with_errors(self, names: list[str]) -> tuple[Array, Array]:
@@ -363,22 +355,17 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
         return pd.Series(shifts + 0.0, labels, name="shift")
 
     def _estimand(self, names: list[str], test: bool) -> Estimand:
-        coordinates, known = self._fitted.coordinates, dict(self._fitted.textbook)
-        for i, (name, link) in enumerate(zip(coordinates.names, coordinates.links, strict=True)):
-            known[name] = NaturalParameter(name, i, int(link != "identity"), link)
-        chosen = [known[name] for name in names]
+        coordinates, chosen = self._fitted.coordinates, [self._fitted.named[name] for name in names]
         tested = [test and each.name in coordinates.names and not each.power for each in chosen]
         estimand = quantities.parameters(coordinates, chosen, np.array(tested, dtype=bool))
         if estimand.null is not None and not self._fitted.covariates:
-            # Without covariates, an intercept of 0 depends on the unit of time and is no
-            # hypothesis.
+            # Without covariates, whether the intercept is 0 depends on the unit of time.
             estimand.null[[name.endswith("Intercept") for name in names]] = np.nan
         return estimand
 
     def _limits(self, names: list[str], request: IntervalOptions, test: bool) -> Limits:
-        return self._inference(request.method).parameter_limits(
-            self._estimand(names, test), request
-        )
+        estimand = self._estimand(names, test)
+        return self._inference(request.method).parameter_limits(estimand, request)
 
     def _describe(self) -> Description:
         return describe(self._fitted)
@@ -489,4 +476,4 @@ def coefficients(fit: Fit, i: int) -> pd.Series:
     if fit.source.options["formula"] is not None:
         return found
     order = [j for code in design.factors for j in range(*design.terms[code])]
-    return found.iloc[[0] * design.intercept + order]
+    return found.iloc[[0, *order] if design.intercept else order]

@@ -12,7 +12,7 @@ from scipy import special
 
 from survfit.censoring.responses.columns import name_of
 from survfit.diagnostics.scene import Scene
-from survfit.estimators.base import noting_outside, with_method
+from survfit.estimators.base import noting_outside
 from survfit.estimators.extensions import extended
 from survfit.estimators.grid import distributions
 from survfit.estimators.likelihood import LikelihoodEstimator
@@ -198,12 +198,9 @@ class CompetingModes(LikelihoodEstimator):
         then has the estimates, limits and predictions that the joint fit gives it.
         """
         inference = ModesInference(self._fitted)
-        return {
-            label: own_regression(inference, j)
-            if inference.separable
-            else ModeOfSystem(self, label)
-            for j, label in enumerate(self._modes.labels)
-        }
+        if not inference.separable:
+            return {label: ModeOfSystem(self, label) for label in self._modes.labels}
+        return {label: own_regression(inference, j) for j, label in enumerate(self._modes.labels)}
 
     def _only(self, modes: Any) -> Self:
         """Return an estimator whose predictions are of a unit with only some modes left."""
@@ -221,9 +218,8 @@ class CompetingModes(LikelihoodEstimator):
         old = fit.objective
         if isinstance(old, Likelihood):
             return self._with(replace(fit, objective=replace(old, model=model)))
-        return self._with(
-            replace(fit, objective=Detached(model, old.widths, old.summary, old.plan))
-        )
+        detached = Detached(model, old.widths, old.summary, old.plan)
+        return self._with(replace(fit, objective=detached))
 
     def _noted(self, result: Any) -> Any:
         removed = len(self._modes.left) < len(self._modes.parts)
@@ -277,30 +273,26 @@ class CompetingModes(LikelihoodEstimator):
         0  25.0  wear     0.158
         """
         options = method, alternative, n_resamples, random_state, n_jobs, progress
-        request = IntervalOptions(0.95 if level is None else level, *options)
+        request = IntervalOptions.of(level, *options)
         system, grid = self._only(modes), self._grid(X, _times(t), age)
-        model, given, left = system._modes, grid.given(), system._modes.left
-        each = np.repeat(np.arange(len(grid.usable)), len(left))
-        rows = distributions(system._fitted, grid.table).take(grid.source[each])
+        model, left = system._modes, system._modes.left
+        labels = [model.labels[j] for j in left] * len(grid.index)
+        places, grid = np.tile(left, len(grid.usable)), grid.repeated(len(left))
+        rows, given = distributions(system._fitted, grid.table).take(grid.source), grid.given()
         law = cast(Series, rows.distribution)
         with np.errstate(all="ignore"):
-            y = model.to_y(given["t"][each])
-            start = model.to_y(given["age"][each]) if "age" in given else np.full(len(y), -np.inf)
-            args = np.tile(left, len(grid.usable)), start - rows.offset, y - rows.offset
+            y = model.to_y(given["t"])
+            start = model.to_y(given["age"]) if "age" in given else np.full(len(y), -np.inf)
+            args = places, start - rows.offset, y - rows.offset
             estimand = Estimand(rows.loading, _share, law.incidence_logit, args, law, rows.base)
-            results = {"estimate": estimand.reported(estimand.value(self._fitted.estimate))}
-        if np.isnan(results["estimate"]).any():
+            estimate, limits = estimand.reported(estimand.value(self._fitted.estimate)), None
+        if np.isnan(estimate).any():
             raise DataError("The incidence can't be computed so far outside the data.")
-        limits = None if level is None else system._inference(method).limits(estimand, request)
-        if limits is not None:
-            results |= {"lower": limits.lower, "upper": limits.upper}
-        frame = grid.frame({}).iloc[np.repeat(np.arange(len(grid.index)), len(left))].copy()
-        frame["mode"] = [model.labels[j] for j in left] * len(grid.index)
-        for name, values in results.items():
-            by_mode = values.reshape(-1, len(left)).T
-            frame[name] = np.transpose([grid.expand(column) for column in by_mode]).ravel()
-        if limits is not None:
-            with_method(frame, noting_outside(limits, results["estimate"], request), request)
+        if level is not None:
+            limits = system._inference(method).limits(estimand, request)
+            limits = noting_outside(limits, estimate, request)
+        frame = grid.report(estimate, limits, request)
+        frame.insert(len(grid.columns), "mode", labels)
         return system._noted(frame)
 
     def simulate(self, size: int | None = None, random_state: RandomState = None) -> Any:

@@ -109,11 +109,8 @@ class ModeOfSystem(Estimator):
     @property
     def coef_(self) -> Array:
         """The location's coefficients but the intercept."""
-        return (
-            coefficients(self._fitted, self._span.start)
-            .drop("Intercept", errors="ignore")
-            .to_numpy()
-        )
+        own = coefficients(self._fitted, self._span.start)
+        return own.drop("Intercept", errors="ignore").to_numpy()
 
     @property
     def intercept_(self) -> float:

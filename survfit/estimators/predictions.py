@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survfit.estimators.base import noting_outside, with_method
+from survfit.estimators.base import noting_outside
 from survfit.estimators.grid import Grid
 from survfit.exceptions import DataError
 from survfit.inference.options import IntervalOptions, Limits
@@ -34,19 +34,16 @@ class Predictions(CheckedKeywords, ABC):
     def _predict(
         self, kind: str, X: Any, at: dict[str, Any], age: Any, level: float | None, *options: Any
     ) -> pd.DataFrame:
-        request = IntervalOptions(0.95 if level is None else level, *options)
+        request = IntervalOptions.of(level, *options)
         grid = self._grid(X, at, age)
         if kind == "hazard" and np.isinf(grid.columns["t"]).any():
             raise DataError("t must be finite for a hazard.")
         if np.isinf(grid.columns.get("until", 0.0)).any():
             raise DataError("until must be finite. For the mean of the whole life, leave it out.")
         estimate, limits = self._quantity(kind, grid, None if level is None else request)
-        if limits is None:
-            return grid.frame({"estimate": estimate})
-        frame = grid.frame({"estimate": estimate, "lower": limits.lower, "upper": limits.upper})
-        if kind != "life":
+        if limits is not None and kind != "life":
             limits = noting_outside(limits, estimate, request)
-        return with_method(frame, limits, request)
+        return grid.report(estimate, limits, request)
 
     def predict(self, X: Any = None, *, age: Any = None) -> Array:
         """Return the median life of each row, as an array.
@@ -198,9 +195,8 @@ class Predictions(CheckedKeywords, ABC):
         0   20.0     12.64
         """
         options = method, alternative, n_resamples, random_state, n_jobs, progress
-        return self._predict(
-            "mean", X, {} if until is None else {"until": until}, age, level, *options
-        )
+        at = {} if until is None else {"until": until}
+        return self._predict("mean", X, at, age, level, *options)
 
     def predict_interval(
         self,

@@ -14,6 +14,7 @@ from survfit.inference.options import IntervalOptions, Limits, join_notes
 from survfit.inference.predictions import estimand_of
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
+from survfit.utils.arrays import slices
 from survfit.utils.parallel import generator
 from survfit.utils.types import Array
 
@@ -42,8 +43,7 @@ def predict_quantity(
     values, lower, upper = np.empty((3, count))
     limits = None if request is None else Limits(lower, upper, request.method)
     notes, endless = [], False
-    for first in range(0, count, step):
-        part = slice(first, first + step)
+    for part in slices(count, step):
         source, given = grid.source[part], grid.given(part)
         whole = source[0] == 0 and source[-1] == len(grid.table) - 1  # the sources are in order
         table = grid.table if whole else grid.table.take(np.arange(source[0], source[-1] + 1))

@@ -98,7 +98,7 @@ class Regression(LikelihoodEstimator):
     @property
     def _methods(self) -> dict[str, Collection[str]]:  # type: ignore[override]
         """The family's methods of estimation, each with the layouts of data that it takes."""
-        family = getattr(model_of(self.family), "family", None)
+        family: Any = getattr(model_of(self.family), "family", None)
         own = ESTIMATIONS.items() if isinstance(family, Family) else ()
         return {"mle": LAYOUTS} | {name: each.layouts for name, each in own if each.serves(family)}
 

@@ -49,16 +49,12 @@ class CensoredModel(GenericLikelihoodModel):
         fit, coordinates = self.source, self.source.coordinates
         #: For each term, its design and its place among the parameters.
         self.terms: dict[str, tuple[Any, slice]] = {}
-        for each, design, span in zip(
-            fit.model.parameters, fit.designs, coordinates.spans, strict=True
-        ):
+        parameters = zip(fit.model.parameters, fit.designs, coordinates.spans, strict=True)
+        for each, design, span in parameters:
             for name, (start, stop) in design.terms.items() if design else ():
                 self.terms[each.label + name] = design, slice(span.start + start, span.start + stop)
-        names, p, in_memory = (
-            coordinates.free_names,
-            fit.objective.n_location,
-            fit.objective.in_memory,
-        )
+        names, p = coordinates.free_names, fit.objective.n_location
+        in_memory = fit.objective.in_memory
         time = fit.model.to_time(fit.sample.time) if in_memory else np.empty(0)
         exog, constant = None, names[:1] == ["Intercept"]
         if p and in_memory:
@@ -121,9 +117,8 @@ class CensoredModel(GenericLikelihoodModel):
         """Return the Hessian of the log-likelihood."""
         sums, back = self._sums(params)
         first, second = self.source.coordinates.slopes(self.source.coordinates.theta(params))
-        return back.T @ sums.hessian[0] @ back - np.diag(
-            sums.gradient[0] @ back * second / first**2
-        )
+        of_links = np.diag(sums.gradient[0] @ back * second / first**2)
+        return back.T @ sums.hessian[0] @ back - of_links
 
     @_quiet
     def loglikeobs(self, params: Any) -> Array:
@@ -276,8 +271,7 @@ class CensoredResults(GenericLikelihoodModelResults):
     ) -> tuple[Array, Array, Array]:
         """Return the mean, standard deviation and values of refits under the test's own plan."""
         fit = self.model.source
-        (thetas,), _ = simulate_fits(
-            fit.likelihood, self.theta, nrep, random_state=random_state
-        ).kept()
+        refits = simulate_fits(fit.likelihood, self.theta, nrep, random_state=random_state)
+        (thetas,), _ = refits.kept()
         values = fit.coordinates.reported(thetas)
         return values.mean(axis=0), values.std(axis=0), values

@@ -23,9 +23,7 @@ def _transform_from_1(kept: dict[str, Any]) -> dict[str, Any]:
     if kept.keys() == {"_sum", "_count"}:
         return {"mean": np.squeeze(kept["_sum"] / kept["_count"]).astype(float)[()]}
     if kept.keys() == {"current_n", "current_mean", "current_M2"}:
-        mean, squares = (
-            np.squeeze(kept[k]).astype(float)[()] for k in ("current_mean", "current_M2")
-        )
+        mean, squares = (np.squeeze(kept[f"current_{k}"]).astype(float)[()] for k in ("mean", "M2"))
         return {"mean": mean, "variance": squares / kept["current_n"], "count": kept["current_n"]}
     found = {"constraints": kept["_constraints"]} if "_constraints" in kept else {}
     if "_all_knots" in kept:
@@ -42,10 +40,8 @@ def _source_from_1(old: dict[str, Any]) -> dict[str, Any]:
         "named": True,
     }
     defaults |= {"kept": None, "missing": {}, "n_missing": 0, "coded_one_two": False}
-    return {
-        key: old.get(key, value)
-        for key, value in (defaults | {"options": None, "unit": None}).items()
-    }
+    defaults |= {"options": None, "unit": None}
+    return {key: old.get(key, value) for key, value in defaults.items()}
 
 
 def _regression_from_1(old: dict[str, Any]) -> dict[str, Any]:
@@ -69,15 +65,12 @@ def _regression_from_1(old: dict[str, Any]) -> dict[str, Any]:
     }
     if "sample" not in fit:  # of a Dask frame
         sums = {key: fit[key] for key in ("tally", "censoring", "late_entry")}
-        return state | {
-            "sums": sums | {"log_jacobian": fit["value"] - fit["loglik"], "right_truncated": False}
-        }
+        sums |= {"log_jacobian": fit["value"] - fit["loglik"], "right_truncated": False}
+        return state | {"sums": sums}
     x, z, offset, penalty = (fit["designs"][key] for key in ("x", "z", "offset", "penalty"))
     rows = {"sample": fit["sample"], "tests": fit["tests"], "penalty": penalty, "extras": {}}
-    rows["designs"], rows["offsets"] = (
-        [x, z, None][: len(formulas) + lone],
-        {} if offset is None else {0: offset},
-    )
+    rows["designs"] = [x, z, None][: len(formulas) + lone]
+    rows["offsets"] = {} if offset is None else {0: offset}
     return state | {"rows": rows}
 
 
@@ -91,10 +84,8 @@ def _from_1(state: dict[str, Any]) -> dict[str, Any]:
         joint = {key: value for key, value in old["fit"].items() if key != "method"}
         new = {"joint": joint | {"lines": old["lines"], "line_name": old["line_name"]}}
     else:
-        new = {
-            key: old[key]
-            for key in ("sample", "tests", "params", "standard_cov", "failure_censored")
-        }
+        keys = "sample", "tests", "params", "standard_cov", "failure_censored"
+        new = {key: old[key] for key in keys}
     return state | {"fitted": new | {"source": _source_from_1(old)}}
 
 

@@ -28,9 +28,9 @@ class Description:
 
 def _predictor(design: Design, letter: str) -> str:
     names = [name for name in design.terms if name != "Intercept"]
-    terms = [f"{letter}0"] * design.intercept
+    terms = [f"{letter}0"] if design.intercept else []
     terms += [f"{letter}{i} * {name}" for i, name in enumerate(names[:_MOST_TERMS], start=1)]
-    terms += ["..."] * (len(names) > _MOST_TERMS)
+    terms += ["..."] if len(names) > _MOST_TERMS else []
     return " + ".join([*terms, *design.offsets]) or "0"
 
 

@@ -104,7 +104,7 @@ def check_comparisons(found: Comparisons, fitting: bool) -> None:
         if not absent or not 0 < len(values) < MOST_VALUES:
             continue
         problem = f"The response compares {code!r} with {listing(absent)}, but it holds "
-        problem += listing(values) + ", so no row matches" * (len(absent) == len(wanted))
+        problem += listing(values) + (", so no row matches" if len(absent) == len(wanted) else "")
         meant = [value for value in values if _alike(value) in map(_alike, absent)]
         if meant and not set(meant) <= set(wanted):
             raise DataError(f"{problem}. Write {listing(meant)}, as the data have it.")

@@ -15,13 +15,12 @@ from survfit.hypotheses.base import HypothesisTest
 from survfit.hypotheses.inputs import MAX_GROUPS, check_units, read_samples
 from survfit.hypotheses.monte_carlo import simulated_pvalue
 from survfit.hypotheses.results import HypothesisResult
+from survfit.inference.large_samples import LOG_RANK_FAILURES
 from survfit.utils.limits import MANY_ROWS, MAX_CELLS
-from survfit.utils.options import N_RESAMPLES
+from survfit.utils.options import N_RESAMPLES, plural
 from survfit.utils.parallel import one_blas_thread
 from survfit.utils.types import Array, RandomState
 
-#: With this many expected failures in every group, "auto" takes the chi-squared law.
-MANY_EXPECTED = 100
 # Failure times by the square of the groups, past which "auto" takes the chi-squared law.
 _MOST_CELLS = 4 * MANY_ROWS
 # numpy's hypergeometric sampler takes no larger urn.
@@ -241,8 +240,7 @@ class LogRankTest(HypothesisTest):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self.rho, self.method, self.n_resamples = rho, method, n_resamples
-        self.random_state, self.n_jobs, self.progress = random_state, n_jobs, progress
+        self._keep(locals())
         self._check()
 
     def _check(self) -> None:
@@ -287,14 +285,14 @@ class LogRankTest(HypothesisTest):
         if not df:
             raise DataError(
                 "The groups can't be compared: no failure left a survivor while two of them were "
-                "at risk" + " in one stratum. Use wider strata" * (strata is not None) + "."
+                "at risk" + ("." if strata is None else " in one stratum. Use wider strata.")
             )
         unweighted = _moments(at_risk, failures, np.ones(1))[0] if self.rho else expected
         outcome, notes = self._pvalue(sets, float(value), int(df), unweighted.min())
         if df < len(labels) - 1:
             notes.append(
                 f"Some groups were never at risk with the others at a failure, so the {len(labels)}"
-                f" groups give only {df} degree{'s' * int(df > 1)} of freedom."
+                f" groups give only {df} degree{plural(df)} of freedom."
             )
         units = np.bincount([c[0] for c in cells], [c[2].units.sum() for c in cells])
         index = pd.Index(labels, name="group", tupleize_cols=False)
@@ -324,9 +322,9 @@ class LogRankTest(HypothesisTest):
         limit = {"method": "asymptotic", "pvalue": float(stats.chi2.sf(value, df))}
         if self.method == "asymptotic":
             return limit, []
-        if self.method == "auto" and least_expected >= MANY_EXPECTED:
+        if self.method == "auto" and least_expected >= LOG_RANK_FAILURES:
             return limit, [
-                f"Every group expects {MANY_EXPECTED} failures or more, so the p-value is from "
+                f"Every group expects {LOG_RANK_FAILURES} failures or more, so the p-value is from "
                 "the chi-squared law."
             ]
         if any((each % 1).any() for each in sets[:3]) or sets.entering.sum() >= _MOST_UNITS:
@@ -362,7 +360,8 @@ def _read_cells(
     formula = samples[0] if samples and isinstance(samples[0], str) else None
     if formula and re.search(r"\bstrata\(", formula):
         raise DataError('Give the strata by name, as in test(formula, data=frame, strata="site").')
-    names = list(strata) if isinstance(strata, list | tuple) else [strata] * (strata is not None)
+    several = isinstance(strata, list | tuple)
+    names = [] if strata is None else list(strata) if several else [strata]
     if names:
         if formula is None or not all(isinstance(name, str) for name in names):
             raise DataError(

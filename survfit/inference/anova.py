@@ -53,10 +53,8 @@ def term_chain(fit: Fit) -> Iterator[NestedFit]:
     users = [[i for i, each in enumerate(fit.designs) if each is design] for design in formulas]
 
     def free(i: int, name: str) -> list[int]:
-        start, stop = coordinates.spans[i].start + np.array(
-            cast(Design, fit.designs[i]).terms[name]
-        )
-        return [place[j] for j in range(start, stop) if coordinates.free[j]]
+        own = coordinates.spans[i].start + np.arange(*cast(Design, fit.designs[i]).terms[name])
+        return [place[j] for j in own if coordinates.free[j]]
 
     orders = [_in_order(design) for design in formulas]
     steps = [(n, name) for n, order in enumerate(orders) for name in order[1:]]

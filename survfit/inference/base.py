@@ -72,6 +72,10 @@ class Inference:
     refused: ClassVar[Mapping[str, str]] = {}
     #: The default for a complete sample of some size.
     complete_method = "adjusted"
+    #: The default in place of the corrected likelihood root, if that doesn't hold for the model.
+    own_default: ClassVar[str] = ""
+    #: What is said when the default falls back on Wald's limits.
+    wald_caution: ClassVar[str] = ""
 
     def __init_subclass__(cls, model: type[Model] | None = None) -> None:
         if model is not None:
@@ -130,9 +134,7 @@ class Inference:
                 "censoring, or time censoring with Surv(..., limit=)"
             )
         if method == "jackknife" and not (fit.cov_type == "robust" or fit.clusters is not None):
-            return (
-                'needs a fit with cov_type="robust" or "cluster", made by this version of survfit'
-            )
+            return 'needs a fit by this version of survfit, with cov_type="robust" or "cluster"'
         if method == "averaged" and not can_simulate(fit):
             return "needs a test that can be simulated, with whole counts and known inspections"
         if method == "score" and len(fit.sample) > MOST_SCORE_ROWS:
@@ -148,22 +150,26 @@ class Inference:
         """Return the method that "auto" takes, and a note if that isn't what one would expect."""
         fit = self.fit
         if fit.robust:
-            sandwich = self.obstacle("jackknife") or too_large(fit)
-            return ("wald", _SANDWICH.format(fit.cov_type)) if sandwich else ("jackknife", "")
-        if not self.obstacle("exact"):
+            if not (self.obstacle("jackknife") or too_large(fit)):
+                return "jackknife", ""
+            note = _SANDWICH.format(fit.cov_type)
+        elif not self.obstacle("exact"):
             return "exact", ""
-        if reason := self.obstacle("profile"):
-            return "wald", f"Fell back on Wald limits: a better method {reason}."
-        return ("wald", _TOO_LARGE) if too_large(fit) else self.small_sample_default()
+        elif reason := self.obstacle("profile"):
+            note = f"Fell back on Wald limits: a better method {reason}."
+        elif too_large(fit):
+            note = _TOO_LARGE
+        else:
+            return (self.own_default, "") if self.own_default else self.small_sample_default()
+        return "wald", join_notes(note, self.wald_caution)
 
     def small_sample_default(self) -> tuple[str, str]:
         """Return `default` for an unpenalised fit in memory, of moderate size and trusted."""
         fit, plan = self.fit, self.fit.plan
         if fit.model.flat(fit.objective.widths):
             return "widened", ""
-        evident = not (plan.has_pivots or self.obstacle("adjusted")) and stopped_at_failures(
-            fit.sample, fit.model.to_time
-        )
+        unstated = not (plan.has_pivots or self.obstacle("adjusted"))
+        evident = unstated and stopped_at_failures(fit.sample, fit.model.to_time)
         complete = plan.has_pivots and not plan.censored
         method = self.correction(fit.n_events, complete, plan.has_pivots or evident).item()
         if method == "averaged" and (not fit.likelihood.ordinary or self.obstacle(method)):
@@ -195,9 +201,7 @@ class Inference:
             note = join_notes(note, _truncation_note(fit))
         elif method not in ("wald", "jackknife") and fit.robust:
             note = f"These limits trust the model, and don't use the {fit.cov_type} covariance."
-        if method in ("empirical", "averaged") and not enough_rows(
-            fit.likelihood, fit.theta, fit.hessian
-        ):
+        if method in ("empirical", "averaged") and not enough_rows(fit):
             method, note = "profile", join_notes(_TOO_FEW_ROWS, note)
         about_estimate = method in ("wald", "asymptotic", "jackknife")
         if not (about_estimate or np.allclose(fit.estimate, fit.theta, 0, 1e-5)):
@@ -256,7 +260,7 @@ class Inference:
         return draw_parameters(self.fit, method, request, rng, self.ridge_widening)
 
     def ridge_widening(self) -> float:
-        """Return the factor on draws along a ridge, whose signed root is biased with few failures."""
+        """Return the factor on draws along a ridge, whose signed root few failures bias."""
         return float(1 + rules.RIDGE_WIDENING / np.sqrt(max(self.fit.n_events, 1)))
 
     def fleet(self, fleet: Any, table: Table | None, rows: Array | None) -> Any:

@@ -6,13 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from survfit.censoring.responses.columns import number_rows
+from survfit.censoring.responses.columns import distinct_rows
 from survfit.likelihood.distribution import Distribution
 from survfit.optimize.differences import differences
 from survfit.optimize.roots import find_root
 from survfit.utils.types import Array
 
 _STEP = 2e-4
+#: psi, its gradient and its Hessian, which is None if it is 0 or wasn't asked for.
+Derivatives = tuple[Array, Array, Array | None]
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Estimand:
         """Return one of each kind of estimand, and the kind of each."""
         columns = [*self.loading.reshape(len(self), -1).T, *self.args]
         columns += [] if self.base is None else [*self.base.T]
-        _, first, back = np.unique(number_rows(columns, len(self)), True, True)
+        first, back = distinct_rows(columns, len(self))
         return self.take(first), back
 
     def reported(self, psi: Array) -> Array:
@@ -98,7 +100,7 @@ class Estimand:
         """Return psi, for theta as in `predictors`."""
         return self.at(self.predictors(theta))
 
-    def local(self, predictors: Array, second: bool = False) -> tuple[Array, Array, Array | None]:
+    def local(self, predictors: Array, second: bool = False) -> Derivatives:
         """Return psi and its derivatives in the predictors, which lead the axes.
 
         The functions are few, smooth and cheap, so central differences serve them all.
@@ -184,15 +186,17 @@ class Estimand:
             def excess(x: Array) -> Array:
                 return sign[lost] * (some.at(predictors[:, lost] + x * along[:, lost]) - psi[lost])
 
-            found = find_root(
-                excess, 0 * stride, stride, reach=60, tolerance=1e-9 * stride, most=25
-            )
+            tolerance = 1e-9 * stride
+            found = find_root(excess, 0 * stride, stride, reach=60, tolerance=tolerance, most=25)
             distance[lost] = np.where(np.abs(excess(found)) < close[lost], found, np.nan)
         return distance
 
-    def derivatives(self, theta: Array, second: bool = False) -> tuple[Array, Array, Array | None]:
+    def derivatives(self, theta: Array, second: bool = False) -> Derivatives:
         """Return psi, its gradient in theta and, if asked for and not 0, its Hessian."""
-        psi, gradient, hessian = self.local(self.predictors(theta), second)
+        return self.in_theta(*self.local(self.predictors(theta), second))
+
+    def in_theta(self, psi: Array, gradient: Array, hessian: Array | None) -> Derivatives:
+        """Carry the derivatives of `local` over to theta, by the chain rule."""
         if hessian is not None:
-            hessian = self.loading.transpose(0, 2, 1) @ hessian.transpose(2, 0, 1) @ self.loading
+            hessian = self.loading.mT @ hessian.transpose(2, 0, 1) @ self.loading
         return psi, np.einsum("kt,tkp->tp", gradient, self.loading), hessian

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from survfit.censoring.responses.columns import number_rows
+from survfit.censoring.responses.columns import distinct_rows
 from survfit.exceptions import DataError
 from survfit.inference.base import Inference
 from survfit.inference.options import IntervalOptions, Limits, join_notes
@@ -47,10 +47,9 @@ class Fleet:
         return self.likelihood.sample.units
 
     def rows(self, index: Any, periods: Any = slice(None)) -> "Fleet":
-        ends = (each[periods][:, index] for each in (self.start, self.end))
-        return Fleet(
-            self.likelihood.rows(index), *ends, None if self.shift is None else self.shift[index]
-        )
+        start, end = self.start[periods][:, index], self.end[periods][:, index]
+        shift = None if self.shift is None else self.shift[index]
+        return Fleet(self.likelihood.rows(index), start, end, shift)
 
     def chance(self, theta: Array, period: int = 0) -> Array:
         """Return each row's chance of failing within a period, for theta or a stack of them."""
@@ -79,7 +78,7 @@ class Fleet:
         ages = self.start[period], self.end[period], likelihood.sample.time
         columns = self.chance(theta, period), *likelihood.predictors(theta), *ages
         key = np.round(np.broadcast_arrays(*columns, 0 if self.shift is None else self.shift), 10)
-        _, rows, kinds = np.unique(number_rows(key, len(self.counts)), True, True)
+        rows, kinds = distinct_rows(key, len(self.counts))
         units = np.bincount(kinds, self.counts)
         kept = (units > 0) & (self.end[period] > self.start[period])[rows]
         some = self.rows(rows[kept], [period])

@@ -14,7 +14,6 @@ from functools import cache
 
 import numpy as np
 
-from survfit.censoring.responses.columns import number_rows
 from survfit.inference import quantities
 from survfit.inference.interpolation import interpolated
 from survfit.inference.large_samples import caution, too_large
@@ -26,6 +25,7 @@ from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.linalg import dot, inverse
 from survfit.optimize.newton import Maximum
 from survfit.optimize.roots import find_root
+from survfit.utils.arrays import slices
 from survfit.utils.options import Unset
 from survfit.utils.parallel import generator, one_blas_thread, track
 from survfit.utils.types import Array
@@ -80,9 +80,7 @@ def _gradient(fit: Fit, rows: Distributions, age: Array, tail: float, upper: boo
 def _errors(gradient: Array, errors: Array) -> Array:
     """Return the first-order moments of the error in the log hazard."""
     variance = dot(gradient @ (errors.T @ errors / len(errors)), gradient)
-    return np.column_stack(
-        [variance, variance**2, variance**3, gradient, gradient * variance[:, None]]
-    )
+    return np.c_[variance, variance**2, variance**3, gradient, gradient * variance[:, None]]
 
 
 def _fewest(fit: Fit, gradients: list[Array], tail: float) -> int:
@@ -139,13 +137,6 @@ def _refitted(
     return thetas, note
 
 
-def distinct_rows(rows: Distributions, ages: Array) -> tuple[Array, Array]:
-    """Return one row of each kind, and each row's kind. The ages must be less the offsets."""
-    columns = [*rows.loading.reshape(len(ages), -1).T, *rows.base.T, ages]
-    _, first, back = np.unique(number_rows(columns, len(ages)), True, True)
-    return first, back
-
-
 @one_blas_thread
 def calibrated_life(
     fit: Fit, rows: Distributions, age: Array | None, request: IntervalOptions, pivots: bool
@@ -156,26 +147,22 @@ def calibrated_life(
     """
     count = len(rows.base)
     ages = np.full(count, -np.inf) if age is None else age
-    first, back = distinct_rows(rows, ages - rows.offset)
+    first, back = rows.distinct(ages - rows.offset)
     gradient = cache(lambda up: _gradient(fit, rows.take(first), ages[first], request.tail, up))
     thetas, note = _refitted(fit, request, gradient)
-    notes, default = [note], isinstance(request.n_resamples, Unset)
+    notes, default, tail = [note], isinstance(request.n_resamples, Unset), request.tail
     effort = rows.distribution.quantile_effort if default else 1
-    step = max(1, int(_CELLS / effort / len(thetas)))
+    step = int(_CELLS / effort / len(thetas))
     own, eta = rows.distribution, rows._replace(offset=0 * rows.offset).eta(fit.theta)
     spent = own.cumulative_hazard(ages - rows.offset, eta)
     ever = own.cumulative_hazard(np.full(count, np.inf), eta) - spent
 
     def limits(upper: bool) -> Array:
         def exact(some: Array) -> Array:
-            some = solved[some]
-            parts = [some[start : start + step] for start in range(0, len(some), step)]
-            return np.hstack(
-                [
-                    _calibrated(fit, thetas, rows.take(p), ages[p], request.tail, upper)
-                    for p in track(parts, len(parts), request.progress, "Predicting")
-                ]
-            )[None]
+            parts = [solved[some[part]] for part in slices(len(some), step)]
+            each = track(parts, len(parts), request.progress, "Predicting")
+            found = [_calibrated(fit, thetas, rows.take(p), ages[p], tail, upper) for p in each]
+            return np.hstack(found)[None]
 
         # Where too many units never fail, no search can find a limit.
         reached = np.flatnonzero(~(ever[first] < np.exp(_nominal(request.tail, upper))))
@@ -189,17 +176,12 @@ def calibrated_life(
         beyond = np.isfinite(root) & (root > far if upper else root < far)
         if beyond.any() and not pivots:
             notes.append(_ROUGH)
-        life = own.quantile(np.exp(root) + spent, eta)
-        return own.to_time(
-            np.where(np.isfinite(root), life + rows.offset, np.inf if upper else ages)
-        )
+        y = own.quantile(np.exp(root) + spent, eta) + rows.offset
+        life = own.to_time(np.where(np.isfinite(root), y, np.inf if upper else ages))
+        if np.isinf(life).any():
+            notes.append(_LEFT_OPEN)
+        return life
 
-    ends, edges = [], (rows.distribution.to_time(ages), np.full(count, np.inf))
-    for upper, open_side in ((False, "less"), (True, "greater")):
-        if request.alternative == open_side:
-            ends.append(edges[upper])
-        else:
-            ends.append(limits(upper))
-            if np.isinf(ends[-1]).any():
-                notes.append(_LEFT_OPEN)
-    return Limits(ends[0], ends[1], "calibrated", join_notes(*notes))
+    lower = own.to_time(ages) if request.alternative == "less" else limits(False)
+    upper = np.full(count, np.inf) if request.alternative == "greater" else limits(True)
+    return Limits(lower, upper, "calibrated", join_notes(*notes))

@@ -15,7 +15,8 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from survfit.inference.estimand import Estimand
+from survfit.inference.estimand import Derivatives, Estimand
+from survfit.utils.arrays import slices
 from survfit.utils.types import Array
 
 # The rows that are integrated at a time, and the fewest that are tabulated.
@@ -45,7 +46,7 @@ class Integral(Estimand):
                 series = chebyshev.chebfit(nodes, values.T, count - 1)
                 if np.abs(series[-4:]).max() < _TOLERANCE:
                     return np.asarray(series.T @ chebyshev.chebvander(2 * place - 1, count - 1).T)
-        blocks = (slice(first, first + _BLOCK) for first in range(0, len(self), _BLOCK))
+        blocks = slices(len(self), _BLOCK)
         return np.hstack([task(self.take(each), predictors[:, each]) for each in blocks])
 
     def value(self, theta: Array) -> Array:
@@ -53,7 +54,7 @@ class Integral(Estimand):
             return super().value(theta)
         return self._tabulated(lambda some, at: some.at(at)[None], self.predictors(theta))[0]
 
-    def derivatives(self, theta: Array, second: bool = False) -> tuple[Array, Array, Array | None]:
+    def derivatives(self, theta: Array, second: bool = False) -> Derivatives:
         if theta.ndim > 1 or len(self) < _FEWEST or self.distribution is None:
             return super().derivatives(theta, second)
         predictors = self.predictors(theta)
@@ -62,11 +63,8 @@ class Integral(Estimand):
         weights += [*_SECOND * np.outer(units, units).ravel()] if second else []
         scale = np.array(weights)[:, None]
         values = self._tabulated(partial(_stacked, scale, second), predictors) / scale
-        gradient, hessian = np.einsum("kt,tkp->tp", values[1 : 1 + k], self.loading), None
-        if second:
-            inner = values[1 + k :].T.reshape(-1, k, k)
-            hessian = self.loading.transpose(0, 2, 1) @ inner @ self.loading
-        return values[0], gradient, hessian
+        hessian = values[1 + k :].reshape(k, k, -1) if second else None
+        return self.in_theta(values[0], values[1 : 1 + k], hessian)
 
 
 def _stacked(scale: Array, second: bool, some: Estimand, predictors: Array) -> Array:

@@ -3,7 +3,7 @@
 In standard errors from the estimate, a likelihood limit is a smooth function of the direction in
 which the estimand lies: to second order it is linear in that direction, in the likelihood's third
 derivative along it, and in the estimand's own curvature (Bartlett, 1953). So it is regressed on
-those over some rows, and the regression is used only if it foretells the limits of each of them
+those over some rows, and the regression is used only if it predicts the limits of each of them
 from those of the others.
 """
 
@@ -29,10 +29,10 @@ def interpolated(
 ) -> Array:
     """Return ``exact(rows)``, of shape (values, rows), for all the rows of `features`.
 
-    Many rows whose values the features don't foretell are split by the first one, and at worst all
+    Many rows whose values the features don't predict are split by the first one, and at worst all
     computed, each only once. If they are `costly`, a regression is tried for a smaller saving.
     """
-    known: dict[int, Array] = {}
+    known, width = dict[int, Array](), features.shape[1]
 
     def once(rows: Array) -> Array:
         if new := [row for row in dict.fromkeys(rows.tolist()) if row not in known]:
@@ -40,9 +40,7 @@ def interpolated(
         return np.array([known[row] for row in rows.tolist()]).T
 
     def solve(rows: Array) -> Array:
-        if len(rows) < 4 * features.shape[1] + 3 * _HELD_OUT or (
-            not costly and len(rows) < 8 * (features.shape[1] + _HELD_OUT)
-        ):
+        if len(rows) < (4 * width + 3 * _HELD_OUT if costly else 8 * (width + _HELD_OUT)):
             return once(rows)
         centred = features[rows] - features[rows].mean(axis=0)
         basis, sizes, _ = np.linalg.svd(centred / (np.abs(centred).max(axis=0) + 1e-9), False)
@@ -73,21 +71,16 @@ def interpolated(
         return np.concatenate(halves, axis=1)[:, np.argsort(order)]
 
     finite = np.isfinite(features).all(axis=1)
-    rows = np.r_[np.flatnonzero(finite), np.flatnonzero(~finite)]
-    parts = [
-        each(some)
-        for each, some in ((solve, rows[: finite.sum()]), (exact, rows[finite.sum() :]))
-        if len(some)
-    ]
-    return np.concatenate(parts, axis=1)[:, np.argsort(rows)]
+    usable, others = np.flatnonzero(finite), np.flatnonzero(~finite)
+    parts = [find(some) for find, some in ((solve, usable), (exact, others)) if len(some)]
+    return np.concatenate(parts, axis=1)[:, np.argsort(np.r_[usable, others])]
 
 
 def expansion(fit: Fit, estimand: Estimand) -> tuple[Array, Array, Array]:
     """Return psi, its standard error, and the features that its limits depend on."""
     root, size = np.linalg.cholesky(inverse(-fit.hessian)), len(fit.theta)
-    up, down = np.split(
-        fit.objective.evaluate(fit.theta + _STEP * np.vstack([root.T, -root.T])).hessian, 2
-    )
+    around = fit.theta + _STEP * np.vstack([root.T, -root.T])
+    up, down = np.split(fit.objective.evaluate(around).hessian, 2)
     third = root.T @ (up - down) @ root / (2 * _STEP)
     parts = []
     for rows in np.array_split(np.arange(len(estimand)), 1 + len(estimand) * size**2 // 2**21):
@@ -95,11 +88,8 @@ def expansion(fit: Fit, estimand: Estimand) -> tuple[Array, Array, Array]:
         se = np.linalg.norm(gradient @ root, axis=1)
         way = gradient @ root / se[:, None]
         pull = times((way @ third.reshape(size, -1)).reshape(-1, size, size), way)
-        bent = (
-            np.zeros((len(rows), size, size))
-            if hessian is None
-            else root.T @ hessian @ root / se[:, None, None]
-        )
+        hessian = np.zeros((size, size)) if hessian is None else hessian
+        bent = root.T @ hessian @ root / se[:, None, None]
         along, trace = dot(times(bent, way), way), np.einsum("tpp->t", bent)
         skew, cross = dot(pull, way) / 6 + along / 2, pull / 2 + times(bent, way)
         terms = skew, skew**2, skew**3, along, trace, dot(cross, cross), way

@@ -14,6 +14,7 @@ from survfit.inference.options import IntervalOptions, Limits, join_notes
 from survfit.inference.profile import ConstrainedFit, Profile
 from survfit.inference.search import Crossings, Statistic, evaluate, find_crossings
 from survfit.likelihood.fit import Fit
+from survfit.utils.arrays import assign
 from survfit.utils.types import Array
 
 _LOST = "Some limits are left open or wide: the likelihood could not be followed out to them."
@@ -84,12 +85,9 @@ def invert(
     if request.alternative != "two-sided":
         rising = np.less(*profile.estimand.edges())
         wanted = (sides > 0) == (rising == (request.alternative == "less"))
-    found = Crossings(
-        sides * np.inf, np.zeros(sides.shape), *np.zeros((3, *sides.shape), dtype=bool)
-    )
+    found = Crossings(sides * np.inf, 0.0 * sides, *np.zeros((3, *sides.shape), dtype=bool))
     searched = find_crossings(profile.take(np.nonzero(wanted)[1]), statistic, sides[wanted] * z)
-    for whole, some in zip(found, searched, strict=True):
-        whole[wanted] = some
+    assign(found, wanted, searched)
     lower, upper = found.psi
     note = join_notes(_LOST if found.lost.any() else "", AMBIGUOUS if found.ambiguous.any() else "")
     corrected = method in ("adjusted", "empirical", "averaged")

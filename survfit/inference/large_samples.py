@@ -19,6 +19,11 @@ FAILURES_PER_ROW = 20
 #: Draws or a mixture's component that rest on fewer failures than this get a note of caution.
 FEWEST_FAILURES = 10
 
+#: The failures from which a test's default takes its large-sample law in place of a simulation: in
+#: the sample of an EDF test, in every group of a test of homogeneity, and expected in every group
+#: of a log-rank test.
+EDF_FAILURES, HOMOGENEITY_FAILURES, LOG_RANK_FAILURES = 500, 1_000, 100
+
 
 def ample(fit: Fit, size: int) -> bool:
     """Whether a likelihood ratio in so many parameters has its large-sample law."""

@@ -20,6 +20,7 @@ from survfit.inference.methods.wald import asymptotic, wald
 from survfit.inference.methods.widened import widened
 from survfit.inference.options import IntervalOptions, Limits, gathered, join_notes
 from survfit.likelihood.fit import Fit
+from survfit.utils.arrays import slices
 from survfit.utils.parallel import one_blas_thread, run_all
 from survfit.utils.types import Array
 
@@ -68,8 +69,7 @@ def _in_parts(method: Method, fit: Fit, estimand: Estimand, request: IntervalOpt
     if not method.work:
         return method.find(fit, estimand, request)
     size = len(fit.estimate)
-    step = max(1, _CELLS // (size * max(size, len(fit.sample) * method.work)))
-    parts = [slice(first, first + step) for first in range(0, len(estimand), step)]
+    parts = slices(len(estimand), _CELLS // (size * max(size, len(fit.sample) * method.work)))
     jobs = [(method, fit, estimand.take(part), request) for part in parts]
     options: Any = {"n_jobs": request.n_jobs, "progress": request.progress}
     found = run_all(_run, jobs, label="Finding limits", **options)
@@ -115,11 +115,8 @@ def find_limits(
     free = np.flatnonzero(np.isfinite(psi) & gradient.any(axis=1))
     values, notes = np.array([psi, psi, np.nan * psi, np.nan * psi]), []
     if len(free):
-        some, default = (
-            estimand if len(free) == len(psi) else estimand.take(free),
-            request.method == "auto",
-        )
-        back = np.arange(len(free))
+        some = estimand if len(free) == len(psi) else estimand.take(free)
+        back, default = np.arange(len(free)), request.method == "auto"
         if name != "wald" and len(free) > 50 and some.null is None:
             some, back = some.distinct()
         if default and name == "wald":
@@ -135,12 +132,9 @@ def find_limits(
     if np.isnan(values[:2, free]).any():
         warn(_LEFT_OPEN)
         notes.append(_LEFT_OPEN)
-    low, high = map(
-        estimand.reported, np.where(np.isnan(values[:2]), [[-np.inf], [np.inf]], values[:2])
-    )
-    edges = estimand.edges()
-    lower, upper = request.sided(
-        *np.where(edges[0] < edges[1], (low, high), (high, low)), *np.sort(edges, axis=0)
-    )
+    ends = np.where(np.isnan(values[:2]), [[-np.inf], [np.inf]], values[:2])
+    (low, high), edges = map(estimand.reported, ends), estimand.edges()
+    in_order = np.where(edges[0] < edges[1], (low, high), (high, low))
+    lower, upper = request.sided(*in_order, *np.sort(edges, axis=0))
     pvalues = () if estimand.null is None else values[2:]
     return Limits(lower, upper, name, join_notes(*notes), *pvalues)

@@ -124,9 +124,7 @@ def simulated_ratios(
     def ratios(batch: Likelihood, null: Maximum) -> tuple[Array, Array]:
         sample = batch.sample
         other = fit_batch(larger.on(_on_scale(sample, inner, larger.model)))
-        jacobian = (inner.log_time - larger.model.log_time) * (sample.failed * sample.time).sum(
-            axis=-1
-        )
+        jacobian = (inner.log_time - larger.model.log_time) * sample.failure_total
         ratio = 2 * (other.value - null.value + jacobian)
         if irregular and not larger.model.needs_peak:  # its supremum often lies on its boundary
             return np.fmax(ratio, 0.0), null.converged

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -52,6 +52,11 @@ class IntervalOptions:
         choose("method", self.method, METHODS)
         choose("alternative", self.alternative, ALTERNATIVES)
         whole("n_resamples", self.n_resamples, most=MAX_RESAMPLES)
+
+    @classmethod
+    def of(cls, level: float | None, *options: Any) -> Self:
+        """Check the options of a call in which a level of None asks for no limits."""
+        return cls(0.95 if level is None else level, *options)
 
     @property
     def tail(self) -> float:

@@ -57,21 +57,16 @@ def _first_possible(
     bound = request.lower_bound
 
     def excess(y: Array) -> Array:
+        survival = quantities.survival(rows, np.nan_to_num(y, posinf=np.inf), age)
         with held_warnings():
-            least = find(
-                quantities.survival(rows, np.nan_to_num(y, posinf=np.inf), age), bound
-            ).lower
-        return np.log(np.log(least) / np.log1p(-given["p"]))
+            return np.log(np.log(find(survival, bound).lower) / np.log1p(-given["p"]))
 
     reached = excess(np.full(len(rows.base), np.inf)) > 0
     spent = 0.0 if age is None else own.cumulative_hazard(age, eta)
-    low, start = (
-        own.quantile(spent + share * (own.cumulative_hazard(np.inf, eta) - spent), eta)
-        for share in (0.4, 0.8)
-    )
-    found = find_root(
-        excess, np.where(reached, start, np.nan), start - low, tolerance=1e-5 * (start - low)
-    )
+    left = own.cumulative_hazard(np.inf, eta) - spent
+    start = own.quantile(spent + 0.8 * left, eta)
+    step = start - own.quantile(spent + 0.4 * left, eta)
+    found = find_root(excess, np.where(reached, start, np.nan), step, tolerance=1e-5 * step)
     return own.to_time(np.where(reached, found, np.inf))
 
 
@@ -90,13 +85,11 @@ def _may_be_infinite(fit: Fit, rows: Distributions, find: Finder, bound: Interva
     marks = np.zeros(len(rows.base), dtype=bool)
     if not rows.distribution.log_time:
         return marks
-    late, later = (
-        quantities.tail_power(rows, _late(fit.estimate, rows, None, h)) for h in (12, 25)
-    )
+    late = quantities.tail_power(rows, _late(fit.estimate, rows, None, 12))
+    later = quantities.tail_power(rows, _late(fit.estimate, rows, None, 25))
     psi, se = standard_errors(later, fit.estimate, fit.cov)
-    doubtful = np.flatnonzero(
-        (np.abs(psi - late.value(fit.estimate)) < 0.05) & (psi < 3 * bound.z * se)
-    )
+    settled = np.abs(psi - late.value(fit.estimate)) < 0.05
+    doubtful = np.flatnonzero(settled & (psi < 3 * bound.z * se))
     if len(doubtful):
         with held_warnings():
             found = find(later.take(doubtful), bound)

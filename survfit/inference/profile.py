@@ -12,7 +12,8 @@ from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.constrained import ConstrainedAscent, Tangent
 from survfit.optimize.linalg import dot, inverse, times
-from survfit.optimize.newton import newton
+from survfit.optimize.newton import Maximum, newton
+from survfit.utils.arrays import assign, slices
 from survfit.utils.types import Array
 
 #: A constrained fit that gains less log-likelihood than this has stayed on the path it started on.
@@ -91,33 +92,31 @@ class Profile:
     branching: bool = True
 
     @classmethod
-    def about(
-        cls, likelihood: Likelihood, estimand: Estimand, theta: Array, value: Array, hessian: Array
-    ) -> Self:
+    def about(cls, likelihood: Likelihood, estimand: Estimand, found: Maximum) -> Self:
         """Set up from maxima, given with a leading axis of length 1 or len(estimand)."""
-        count, cov = len(estimand), inverse(-hessian)
-        psi, normal, _ = estimand.derivatives(theta)
+        count, cov = len(estimand), inverse(-found.hessian)
+        psi, normal, _ = estimand.derivatives(found.theta)
         pull = times(cov, normal)
         variance = dot(pull, normal)
         drift = pull / variance[:, None]
-        theta = np.broadcast_to(theta, drift.shape)
-        value, log_det = (
-            np.broadcast_to(v, count) for v in (value, np.linalg.slogdet(-hessian)[1])
+        theta, value = (
+            np.broadcast_to(found.theta, drift.shape),
+            np.broadcast_to(found.value, count),
         )
+        log_det = np.broadcast_to(np.linalg.slogdet(-found.hessian)[1], count)
         cov = np.broadcast_to(cov, (count, *cov.shape[1:]))
         return cls(likelihood, estimand, theta, value, log_det, psi, np.sqrt(variance), drift, cov)
 
     @classmethod
     def of(cls, fit: Fit, estimand: Estimand) -> Self:
         """Set up from one fit."""
-        maximum = fit.theta[None], np.array([fit.value]), fit.hessian[None]
-        return replace(cls.about(fit.likelihood, estimand, *maximum), peaks=fit.other_peaks)
+        theta, value, hessian = fit.theta[None], np.array([fit.value]), fit.hessian[None]
+        found = Maximum(theta, value, 0 * theta, hessian, np.array([True]), 0 * theta)
+        return replace(cls.about(fit.likelihood, estimand, found), peaks=fit.other_peaks)
 
     def take(self, index: Array) -> Self:
         """Return the profiles of some estimands, in any order and with any repeats."""
-        arrays: dict[str, Any] = {
-            k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)
-        }
+        arrays: Any = {k: v[index] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         likelihood, estimand = self.likelihood.samples(index), self.estimand.take(index)
         return replace(self, likelihood=likelihood, estimand=estimand, **arrays)
 
@@ -164,16 +163,12 @@ class Profile:
         values, vectors = np.linalg.eigh(np.where(usable, matrix, 0.0))
         across = ascent.way / dot(ascent.way, tangent.normal)[:, None]
         variances = (vectors**2 / values[:, None]).sum(axis=2) - across**2 / curvature[:, None]
-        errors = self.likelihood.in_units(theta, np.sqrt(np.abs(variances)))
-        for parameter, part in zip(
-            self.likelihood.model.parameters, self.likelihood.slices, strict=True
-        ):
+        likelihood = self.likelihood
+        errors = likelihood.in_units(theta, np.sqrt(np.abs(variances)))
+        for parameter, part in zip(likelihood.model.parameters, likelihood.slices, strict=True):
             errors[part] /= 10 if parameter.driven else 1
-        return np.where(
-            values[:, 0] > 0,
-            np.clip(1.05 * rules.FADING_ERROR / errors.max(axis=0) - 0.05, 0, 1),
-            0.0,
-        )
+        regularity = np.clip(1.05 * rules.FADING_ERROR / errors.max(axis=0) - 0.05, 0, 1)
+        return np.where(values[:, 0] > 0, regularity, 0.0)
 
     def constrain(
         self,
@@ -201,7 +196,7 @@ class Profile:
                 at_start = sums.value.copy()
             tangent = ascent.tangent(theta, sums)
             step, definite = ascent.step_along(theta, tangent)
-            error, size = dot(step, sums.gradient), ascent.measure(theta, step)[0]
+            error, size = dot(step, sums.gradient), ascent.step_size(theta, step)[0]
             # On the way to infinity, further steps would gain nothing and only end in overflow.
             flat = definite & (error < np.minimum(1e-6, 10 * _RIDGE * size**2)) & (not one_peak)
             going = definite & ~flat & (error >= slack) & (error < 2) & (size < 0.7)
@@ -214,23 +209,21 @@ class Profile:
             far = np.flatnonzero(~(regular | flat))
             rest = ascent.samples(far)
             found = newton(rest, theta[far], 1e-7 if one_peak else 1e-3, most)
-            for whole, part in zip(sums, rest.objective.evaluate(found.theta), strict=True):
-                whole[far] = part
+            assign(sums, far, rest.objective.evaluate(found.theta))
             settled = found.converged | (np.abs(dot(found.step, found.gradient)) < 1e-4)
-            still = rest.measure(found.theta, found.step)[0] < 1e-3
+            still = rest.step_size(found.theta, found.step)[0] < 1e-3
             theta[far], regular[far], step[far] = found.theta, found.converged | settled & still, 0
             error[far] = np.where(settled & np.isfinite(sums.value[far]), 0.0, np.nan)
             tangent = ascent.tangent(theta, sums)
-        root = np.sign(psi - self.psi) * np.sqrt(
-            np.maximum(2 * (self.value - sums.value) - error, 0)
-        )
+        # The untaken step would have gained error / 2.
+        deviance = np.maximum(2 * (self.value - sums.value) - error, 0)
+        root = np.sign(psi - self.psi) * np.sqrt(deviance)
         matrix, curvature = ascent.restrict(-tangent.hessian, tangent.normal)
         sign, log_det = np.linalg.slogdet(matrix)
         log_volume = (self.log_det - log_det + np.log(curvature)) / 2
         log_volume[~regular | (sign <= 0)] = np.nan
-        regularity = np.isfinite(log_volume) * (
-            1.0 if one_peak else self._regularity(ascent, theta, tangent)
-        )
+        regularity = 1.0 if one_peak else self._regularity(ascent, theta, tangent)
+        regularity = np.isfinite(log_volume) * regularity
         slope = tangent.slope * self.estimand.rate(theta, psi, 1e-4 * self.se)
         rest_of_it = step, error, slope, sums.value, sums.value - at_start, regularity
         return ConstrainedFit(theta, root, tangent, log_volume, *rest_of_it)
@@ -238,14 +231,11 @@ class Profile:
     def _other_starts(self) -> Array:
         """Return thetas of shape (starts, estimands, size), spread over the likelihood's ridges."""
         starts = [self.theta, *(np.broadcast_to(peak, self.theta.shape) for peak in self.peaks)]
-        for part in self.likelihood.slices[1:]:
-            if part.stop > part.start:
-                step = (
-                    _AWAY * self.cov[:, part.start] / np.sqrt(self.cov[:, [part.start], part.start])
-                )
-                sizes = self.likelihood.in_units(self.theta, step)[self.likelihood.n_location :]
-                step /= np.maximum(sizes.max(axis=0) / _MOST_UNITS, 1.0)[:, None]
-                starts += [self.theta + step, self.theta - step]
+        for i in (part.start for part in self.likelihood.slices[1:] if part.stop > part.start):
+            step = _AWAY * self.cov[:, i] / np.sqrt(self.cov[:, [i], i])
+            sizes = self.likelihood.in_units(self.theta, step)[self.likelihood.n_location :]
+            step /= np.maximum(sizes.max(axis=0) / _MOST_UNITS, 1.0)[:, None]
+            starts += [self.theta + step, self.theta - step]
         return np.array(starts)
 
     def better(self, psi: Array, root: Array, merit: Merit | None = None) -> Array:
@@ -254,21 +244,18 @@ class Profile:
         Another local maximum that is almost as high also counts, if its `merit` is above 0.
         """
         starts, best = self._other_starts(), np.full(self.theta.shape, np.nan)
-        step = max(1, _CELLS // (len(starts) * max(len(self.likelihood.sample), 200)))
-        for first in range(0, len(psi), step):
-            some = np.arange(first, min(first + step, len(psi)))
+        step = _CELLS // (len(starts) * max(len(self.likelihood.sample), 200))
+        for some in (np.r_[part] for part in slices(len(psi), step)):
             each = np.tile(some, len(starts))
-            trials = self.take(each)
-            found = trials.constrain(
-                psi[each], np.concatenate(starts[:, some]), 1e-5, 15, near=False
-            )
+            trials, start = self.take(each), np.concatenate(starts[:, some])
+            found = trials.constrain(psi[each], start, 1e-5, 15, near=False)
             gain = np.nan_to_num(found.value - trials.value + root[each] ** 2 / 2, neginf=0.0)
             rival = (gain > -1) & (gain < -_DISTINCT) & np.isfinite(found.root)
             if merit is not None and rival.any():
                 gain[rival] = np.nan_to_num(merit(trials, found, each, rival))[rival]
             if (gain > _DISTINCT).any():
                 gain[trials.likelihood.model.spurious(trials.likelihood, found.theta)] = 0.0
-                chosen = gain.reshape(len(starts), -1).argmax(axis=0) * len(some) + some - first
+                chosen = gain.reshape(len(starts), -1).argmax(axis=0) * len(some) + some - some[0]
                 best[some] = np.where(gain[chosen, None] > _DISTINCT, found.theta[chosen], np.nan)
         return best
 
@@ -279,18 +266,14 @@ class Profile:
         stride = np.minimum(2 * self.se, np.abs(psi - reached) / 2) * np.sign(psi - reached)
         i = np.arange(len(psi))
         while len(i):
-            constrained = self.take(i).constrain(
-                reached[i] + stride[i], theta[i] + drift[i] * stride[i, None], 1e-5
-            )
+            start = theta[i] + drift[i] * stride[i, None]
+            constrained = self.take(i).constrain(reached[i] + stride[i], start, 1e-5)
             good = np.isfinite(constrained.root)
             j = i[good]
             drift[j] = (constrained.theta[good] - theta[j]) / stride[j, None]
             drift[j] *= constrained.regularity[good, None] > 0
-            theta[j], root[j], reached[j] = (
-                constrained.theta[good],
-                constrained.root[good],
-                reached[j] + stride[j],
-            )
+            theta[j], root[j] = constrained.theta[good], constrained.root[good]
+            reached[j] += stride[j]
             stride[i] *= np.where(good, 2.0, 0.25)
             failures[i] += ~good
             i = i[(np.abs(psi - reached)[i] > np.abs(stride[i])) & (failures[i] < 5)]
@@ -320,9 +303,8 @@ class Profile:
             start[lost] = np.where(np.isnan(better), start[lost], better)
         constrained = self.constrain(psi, start)
         if or_nearest:
-            constrained.root[lost] = np.where(
-                np.isnan(constrained.root[lost]), nearest, constrained.root[lost]
-            )
+            failed = np.isnan(constrained.root[lost])
+            constrained.root[lost[failed]] = nearest[failed]
         return constrained
 
 

@@ -40,15 +40,8 @@ def parameters(
     origin, logged = coordinates.origin[index], np.array(coordinates.links)[index] == "log"
     null = np.where(tested, -origin, np.nan) if tested.any() else None
     args, floor = (origin, power, link), np.array([each.floor for each in LINKS.values()])[link]
-    return Estimand(
-        coordinates.transform[index, None],
-        report,
-        None,
-        args,
-        null=null,
-        logged=logged,
-        floor=floor,
-    )
+    loading = coordinates.transform[index, None]
+    return Estimand(loading, report, None, args, null=null, logged=logged, floor=floor)
 
 
 def _of(
@@ -183,10 +176,8 @@ def initial_hazard(rows: Distributions) -> Estimand:
 
 def tail_power(rows: Distributions, y: Array) -> Estimand:
     """The k in S(t) ~ t^-k about a late y. Unless it stays above 1, the mean is infinite."""
-    own = rows.distribution
-    return _of(
-        rows, lambda psi, _: np.exp(psi), lambda eta, y: own.log_hazard(y, eta), y - rows.offset
-    )
+    log_hazard = rows.distribution.log_hazard
+    return _of(rows, lambda psi, _: np.exp(psi), lambda eta, y: log_hazard(y, eta), y - rows.offset)
 
 
 def mean(rows: Distributions, age: Array | None) -> Estimand:

@@ -16,7 +16,6 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy import integrate, special
 
-from survfit.inference.future_life import distinct_rows
 from survfit.inference.interpolation import interpolated
 from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
@@ -24,6 +23,7 @@ from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.likelihood.objective import Objective
 from survfit.optimize.linalg import upper_root
 from survfit.optimize.roots import find_root
+from survfit.utils.arrays import slices
 from survfit.utils.parallel import run_all, track
 from survfit.utils.types import Array
 
@@ -124,10 +124,8 @@ def draw(
     size = ridge.covs.shape[-1]
     density = np.exp(ridge.log_density - ridge.log_density.max())
     area = integrate.cumulative_trapezoid(density, ridge.grid, initial=0)
-    at, steps = (
-        np.interp(points[:, 1] * area[-1], area, ridge.grid),
-        special.ndtri(points[:, :0:-1]),
-    )
+    at = np.interp(points[:, 1] * area[-1], area, ridge.grid)
+    steps = special.ndtri(points[:, :0:-1])
     if log_prior is None:
         return Draws.equal(_propose(ridge, objective.n_location, at, steps)[0])
     steps = steps[:, :size] / np.sqrt(special.chdtri(_TAILS, points[:, :1]) / _TAILS)
@@ -140,8 +138,7 @@ def draw(
     def log_posterior(some: Array) -> Array:
         return power * (likelihood.values(some) + log_prior(some))
 
-    step = max(1, CHUNK // len(likelihood.sample))
-    parts = [(thetas[first : first + step],) for first in range(0, len(thetas), step)]
+    parts = [(thetas[part],) for part in slices(len(thetas), CHUNK // len(likelihood.sample))]
     logs += np.concatenate(run_all(log_posterior, parts, label="Weighting draws", **options))
     logs[~np.isfinite(logs)] = -np.inf  # so far out that the likelihood underflows
     return Draws(thetas, special.softmax(logs))
@@ -179,7 +176,7 @@ def predictive_life(
         return np.hstack([*map(solve, track(parts, len(parts), request.progress, "Predicting"))])
 
     # Among many rows, the distance is smooth in the variance of the location and in the age.
-    first, back = distinct_rows(rows, ages)
+    first, back = rows.distinct(ages)
     loading = rows.loading[first]
     variance = np.vecdot(loading[:, 0] @ np.atleast_2d(np.cov(draws.thetas.T)), loading[:, 0])
     share = np.log1p(variance / np.broadcast_to(own.units(eta)[0], count)[first] ** 2)[:, None]

@@ -18,6 +18,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from survfit.inference.profile import SMALL_CLIMB, ConstrainedFit, Profile
+from survfit.utils.arrays import assign
 from survfit.utils.types import Array
 
 #: Takes constrained fits to values that are standard normal at the true psi, and rise with psi.
@@ -211,8 +212,7 @@ def _follow(profile: Profile, statistic: Statistic, now: _Trials) -> tuple[Cross
             level = solved & (np.abs(root_slope * t) < _LEVEL) & (np.abs(t) > 2)
             marks = lost, solved & (constrained.regularity < 0.5), level
             parts = profile.psi + t * profile.se, now.root, *marks, now.theta, root_slope, quadratic
-            for whole, part in zip((*result, *ends), parts, strict=True):
-                whole[now.place[done]] = part[done]
+            assign((*result, *ends), now.place[done], parts, done)
             if done.all():
                 break
             going = np.flatnonzero(~done)
@@ -234,11 +234,9 @@ def _further_inside(
     def inside(trials: Profile, constrained: ConstrainedFit, each: Array) -> Array:
         return side[each] * (goal[each] - statistic(trials, constrained)) - 0.01
 
-    def second_best(
-        trials: Profile, constrained: ConstrainedFit, each: Array, rival: Array
-    ) -> Array:
+    def second_best(trials: Profile, fits: ConstrainedFit, each: Array, rival: Array) -> Array:
         """A correction differs between branches, so a poorer fit may be inside when this isn't."""
-        margin = inside(trials, constrained, each)
+        margin = inside(trials, fits, each)
         close = rival & (margin > -0.3) & (np.abs(found.root - goal)[each] > 1e-3)
         forked[each[close]] = True
         return margin
@@ -246,13 +244,10 @@ def _further_inside(
     psi, theta = found.psi.copy(), profile.better(found.psi, found.root, second_best)
 
     # Where the path bends sharply a correction can swell, and cross the goal too soon.
-    reach = np.minimum(
-        _AHEAD[:, None] / np.abs(ends.slope), np.abs(found.psi - profile.psi) / profile.se
-    )
-    ahead, each = (
-        (found.psi + side * reach * profile.se).ravel(),
-        np.tile(np.arange(count), len(reach)),
-    )
+    distance = np.abs(found.psi - profile.psi) / profile.se
+    reach = np.minimum(_AHEAD[:, None] / np.abs(ends.slope), distance)
+    ahead = (found.psi + side * reach * profile.se).ravel()
+    each = np.tile(np.arange(count), len(reach))
     trials = profile.take(each)
     fits = trials.constrain(ahead, ends.theta[each], 1e-5, 15)
     margin = inside(trials, fits, each)
@@ -283,9 +278,8 @@ def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Cross
         pending = pending[np.isfinite(found.psi[pending]) & ~found.lost[pending]]
         if len(pending):
             so_far = Crossings(*(v[pending] for v in found)), _Ends(*(v[pending] for v in ends))
-            psi, theta, forked = _further_inside(
-                profile.take(pending), statistic, goal[pending], *so_far
-            )
+            some = profile.take(pending)
+            psi, theta, forked = _further_inside(some, statistic, goal[pending], *so_far)
             found.ambiguous[pending[forked]], beaten = True, ~np.isnan(theta[:, 0])
             pending, psi, theta = pending[beaten], psi[beaten], theta[beaten]
         if not len(pending):
@@ -295,8 +289,7 @@ def find_crossings(profile: Profile, statistic: Statistic, goal: Array) -> Cross
         further, there = _follow(some, statistic, start)
         wider = (further.psi - found.psi[pending]) / (found.psi[pending] - some.psi)
         ambiguous = found.ambiguous[pending] | (np.abs(wider) > 0.01)
-        for whole, part in zip((*found, *ends), (*further, *there), strict=True):
-            whole[pending[wider > 0]] = part[wider > 0]
+        assign((*found, *ends), pending[wider > 0], (*further, *there), wider > 0)
         found.ambiguous[pending] |= ambiguous
         pending = pending[wider > 0]
     found.lost[pending] = True

@@ -70,26 +70,19 @@ def profile_surface(fit: Fit, loading: Array, height: float) -> tuple[Array, Arr
         return fit.theta + np.stack(np.meshgrid(*lines(size), indexing="ij"), axis=-1) @ moves
 
     def surface(size: int) -> tuple[Array, Array]:
-        values = _constrained_deviance(fit, free, thetas(size).reshape(size**2, -1)).reshape(
-            size, size
-        )
+        points = thetas(size).reshape(size**2, -1)
+        values = _constrained_deviance(fit, free, points).reshape(size, size)
         edges = np.array([[values[0], values[-1]], [values[:, 0], values[:, -1]]])
         return values, np.asarray((edges < 1.2 * height).any(axis=-1))
 
     if many:
         values, short = surface(4)
-        spline = (
-            interpolate.RectBivariateSpline(*lines(4), values)
-            if np.isfinite(values).all()
-            else None
-        )
-        # A cubic will do if it foretells the value at the estimate, which is 0.
-        if spline is not None and abs(spline(0, 0)[0, 0]) < 0.02 and not short.any():
-            return (
-                np.moveaxis(thetas(81) @ loading.T, -1, 0),
-                np.maximum(spline(*lines(81)), 0),
-                True,
-            )
+        if np.isfinite(values).all() and not short.any():
+            spline = interpolate.RectBivariateSpline(*lines(4), values)
+            # A cubic will do if it predicts the value at the estimate, which is 0.
+            if abs(spline(0, 0)[0, 0]) < 0.02:
+                mesh = np.moveaxis(thetas(81) @ loading.T, -1, 0)
+                return mesh, np.maximum(spline(*lines(81)), 0), True
     for _ in range(7):
         short = surface(15)[1]
         if not short.any():

@@ -10,6 +10,7 @@ from survfit.censoring import Plan
 from survfit.exceptions import NoMaximumError, warn
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.newton import Ascent, Maximum, newton
+from survfit.utils.arrays import assign
 from survfit.utils.parallel import run_blocks
 from survfit.utils.types import Array
 
@@ -43,8 +44,7 @@ def newton_batch(likelihood: Likelihood, start: Array | None = None) -> Maximum:
     found.converged[model.degenerate(likelihood, found.theta)] = False
     again = np.flatnonzero(~found.converged & (events > 0))
     if start is not None and len(again):
-        for whole, part in zip(found, newton_batch(likelihood.samples(again)), strict=True):
-            whole[again] = part
+        assign(found, again, newton_batch(likelihood.samples(again)))
     return found
 
 
@@ -61,9 +61,7 @@ class Refits(NamedTuple):
 
 
 def resample(
-    block: Callable[[int, np.random.Generator], Sequence[Array]],
-    n_resamples: int,
-    **options: Any,
+    block: Callable[[int, np.random.Generator], Sequence[Array]], n_resamples: int, **options: Any
 ) -> Refits:
     """Join the arrays of ``block(size, rng)``, which simulates so many samples and refits them.
 

@@ -1,6 +1,5 @@
 """The solver's coordinates: orthogonal columns of unit size, with the fixed parameters left out."""
 
-import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +16,8 @@ from survfit.formula.design import Built, Design
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.likelihood.model import Model
 from survfit.likelihood.objective import joined, runs
-from survfit.utils.options import choose, listing
+from survfit.utils.arrays import slices
+from survfit.utils.options import choose, is_number, listing
 from survfit.utils.types import Array
 
 # Past this condition number a column keeps fewer than five digits of its own.
@@ -34,8 +34,7 @@ def triangle(rows: Array) -> Array:
 
 def design_triangle(matrix: Array) -> Array:
     """Return R for a design of shape (columns, rows), a chunk of rows at a time."""
-    chunks = range(0, matrix.shape[1], CHUNK)
-    parts = [triangle(matrix[:, first : first + CHUNK].T) for first in chunks]
+    parts = [triangle(matrix[:, rows].T) for rows in slices(matrix.shape[1], CHUNK)]
     return parts[0] if len(parts) == 1 else triangle(np.vstack(parts))
 
 
@@ -213,16 +212,15 @@ class Coordinates:
                 matrix, offset = each.matrix, each.offset
                 if origin.any():
                     offset = origin @ matrix + (0.0 if offset is None else offset)
-                for first in range(0, matrix.shape[1], CHUNK):
-                    chunk = matrix[:, first : first + CHUNK]
-                    chunk[: block.shape[1]] = block.T @ chunk
+                for rows in slices(matrix.shape[1], CHUNK):
+                    matrix[: block.shape[1], rows] = block.T @ matrix[:, rows]
                 designs.append(matrix[: block.shape[1]])
             if offset is not None:
                 offsets[i] = offset
         return Likelihood(model, sample, designs, offsets)
 
     def restrict(self, span: slice, prefix: str = "") -> "Coordinates":
-        """Return the coordinates of a run of the model's parameters, with `prefix` off the names."""
+        """Return the coordinates of a run of the parameters, with `prefix` off their names."""
         rows, columns = joined(self.spans[span]), joined(self.slices[span])
         names = [name.removeprefix(prefix) for name in self.names[rows]]
         rest = self.origin[rows], self.links[rows], self.counts[span]
@@ -289,8 +287,7 @@ def _fixed_values(
             )
         each = known[choose("Each name in fixed", name, known)]
         link = LINKS[each.link if each.power else "identity"]
-        number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-        if not (number and np.isfinite(link.forward(np.float64(value)))):
+        if not (is_number(value) and np.isfinite(link.forward(np.float64(value)))):
             raise DataError(f"The fixed {name!r} must be {link.domain}; got {value!r}.")
         if each.source in values:
             raise DataError(f"fixed gives {plain.names[each.source]!r} twice, once as {name!r}.")
@@ -318,7 +315,7 @@ def make_coordinates(
         for place, value in _fixed_values(model, designs, plain, fixed).items():
             origin[place], free[place] = value, False
     for i, (design, span) in enumerate(zip(designs, plain.spans, strict=True)):
-        if design is not None and fixed is None:
+        if design is not None and free[span].all():
             transform[span, span] = whiten(i, free[span], design.names)
         elif design is not None:
             places = span.start + np.flatnonzero(free[span])
@@ -334,7 +331,6 @@ def ridge_roots(penalty: float, design: Design, deviations: Array) -> Array:
 
 def penalty_matrix(coordinates: Coordinates, roots: Mapping[int, Array], y_unit: float) -> Array:
     """Return the ridge penalty in theta, from the `ridge_roots` of each penalised design."""
-    parts = [
-        root[:, None] * coordinates.transform[coordinates.spans[i]] for i, root in roots.items()
-    ]
-    return np.vstack(parts).T @ np.vstack(parts) / y_unit**2
+    transform, spans = coordinates.transform, coordinates.spans
+    rows = np.vstack([root[:, None] * transform[spans[i]] for i, root in roots.items()])
+    return rows.T @ rows / y_unit**2

@@ -1,5 +1,7 @@
 """Covariances of the estimates, in the solver's coordinates."""
 
+from typing import cast
+
 import numpy as np
 
 from survfit.exceptions import DataError, warn
@@ -63,6 +65,4 @@ def covariance(
         return bread
     if clusters is None:
         return bread @ outer_scores(objective, theta) @ bread
-    return (
-        bread @ objective.each(lambda part: _outer_cluster_scores(part, theta, clusters))[0] @ bread
-    )
+    return bread @ _outer_cluster_scores(cast(Likelihood, objective), theta, clusters) @ bread

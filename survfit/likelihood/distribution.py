@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from survfit.censoring.plans.laws import at_rows
+from survfit.censoring.responses.columns import distinct_rows
 from survfit.optimize.roots import find_root
 from survfit.utils.types import Array
 
@@ -82,7 +83,7 @@ class Distribution(ABC):
         return (eta[0], self.units(eta)[0]) if self.shift is not None else (0.0, 1.0)
 
     def under(self, law: Any) -> "Distribution":
-        """Return another model's law under the same conditions: itself, unless the stresses change."""
+        """Return another model's law under the same stresses, which by default are constant."""
         return law
 
     def log_cumulative_hazard(self, y: Any, eta: Eta) -> Array:
@@ -96,18 +97,30 @@ class Distribution(ABC):
         """Return quantiles that need only be near enough to divide an integral's range."""
         return self.quantile(hazard, eta)
 
-    def _searched(self, hazard: Any, eta: Eta, accuracy: float) -> Array:
-        centre, spread = self.centre(eta)
-        goal, start, *_ = np.broadcast_arrays(np.log(hazard), centre, *eta)
+    def log_hazards(self, y: Any, eta: Eta) -> tuple[Array, Array]:
+        """Return the logs of the cumulative hazard and of the hazard, which may share work."""
+        return self.log_cumulative_hazard(y, eta), self.log_hazard(y, eta)
+
+    def search_quantile(
+        self, hazard: Any, eta: Eta, start: Any, step: Any, tolerance: Any
+    ) -> Array:
+        """Solve log H(y) = log `hazard` by Newton's method. The slope of log H is h / H."""
+        goal = np.log(hazard)
 
         def excess(y: Array) -> tuple[Array, Array]:
-            reached = self.log_cumulative_hazard(y, eta)
-            return reached - goal, np.exp(self.log_hazard(y, eta) - reached)
+            reached, rate = self.log_hazards(y, eta)
+            return reached - goal, np.exp(rate - reached)
 
-        start = np.where(np.isfinite(goal), start, np.nan)
-        found = find_root(excess, start, 2 * spread, reach=3000, tolerance=accuracy * spread)
-        ever = np.exp(goal) < self.cumulative_hazard(np.inf, eta)
-        return np.where(np.isfinite(goal), np.where(ever, found, np.inf), goal)
+        # A hazard of 0 or infinity has that end of the line for its quantile.
+        start = np.where(np.isfinite(goal), start, goal)
+        found = find_root(excess, start, step, reach=3000, tolerance=tolerance)
+        return np.where(np.isfinite(start), found, start)
+
+    def _searched(self, hazard: Any, eta: Eta, accuracy: float) -> Array:
+        centre, spread = self.centre(eta)
+        start = np.broadcast_arrays(centre, hazard, *eta)[0]
+        found = self.search_quantile(hazard, eta, start, 2 * spread, accuracy * spread)
+        return np.where(hazard >= self.cumulative_hazard(np.inf, eta), np.inf, found)
 
     #: The values of y at which the hazard jumps.
     kinks: Any = ()
@@ -242,6 +255,11 @@ class Distributions(NamedTuple):
 
     def take(self, rows: Any) -> "Distributions":
         return Distributions(self.distribution, *(each[rows] for each in self[1:]))  # type: ignore[index]
+
+    def distinct(self, ages: Array) -> tuple[Array, Array]:
+        """Return one row of each kind, and each row's kind. The ages must be less the offsets."""
+        columns = [*self.loading.reshape(len(ages), -1).T, *self.base.T, ages]
+        return distinct_rows(columns, len(ages))
 
     def unwrapped(self, law: Any) -> "Distributions":
         """Return the rows under a wrapped model's `law`, without the wrapper's one parameter."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from survfit.censoring.responses.columns import number_rows
+from survfit.censoring.responses.columns import distinct_rows
 from survfit.exceptions import NoMaximumError
 from survfit.formula import Design
 from survfit.likelihood.coordinates import Coordinates
@@ -43,8 +43,7 @@ def level_events(design: Design, codes: Mapping[str, Array], events: Array) -> d
     for block in design.blocks:
         factors = [code for code, _ in block]
         if factors and all(code in codes for code in factors):
-            cells = number_rows([codes[code] for code in factors], len(events))
-            first = np.unique(cells, return_index=True)[1]
+            first, cells = distinct_rows([codes[code] for code in factors], len(events))
             levels = [design.factors[code]["levels"] for code in factors]
             labels = [
                 tuple(each[codes[code][row]] for code, each in zip(factors, levels, strict=True))
@@ -68,8 +67,8 @@ def check_levels(counts: Mapping[str, dict]) -> None:
 
 def drift_of(objective: Objective, coordinates: Coordinates, found: Maximum) -> Array:
     """Return how each free parameter was still moving, in units in which they can be compared."""
-    units = objective.in_units(found.theta, np.ones(found.theta.shape))[:, 0]
-    drift = np.nan_to_num(coordinates.comparable() @ found.step[0] * units)
+    drift = coordinates.comparable() @ found.step[0] / objective.units(found.theta)[0]
+    drift = np.nan_to_num(drift)
     if coordinates.free_names[0] == "Intercept" and drift[1:].any():
         drift[0] *= np.abs(drift[1:]).max() < 1e-4 * abs(drift[0])
     return drift
@@ -82,9 +81,10 @@ def moving(objective: Objective, coordinates: Coordinates, found: Maximum) -> Ar
 
 
 def curvatures(objective: Objective, found: Maximum) -> Array:
-    """Return the eigenvalues of the information in the parameters' natural units, least first."""
-    units = 1 / objective.in_units(found.theta, np.ones(found.theta.shape))
-    return np.linalg.eigvalsh(-found.hessian[0] * units * units.T)
+    """Return each sample's eigenvalues of the information in natural units, the least first."""
+    units = objective.units(found.theta)
+    information = -found.hessian * units[:, None] * units[..., None]
+    return np.linalg.eigvalsh(np.nan_to_num(information, posinf=0.0, neginf=0.0))
 
 
 def level_somewhere(objective: Objective, found: Maximum) -> bool:
@@ -109,19 +109,19 @@ def runaway(objective: Objective, coordinates: Coordinates, found: Maximum) -> N
             "start rules out some of the lives."
         )
     names = moving(objective, coordinates, found)
-    cause = "With right truncation that is common. " * objective.plan.right_truncated
+    cause = "With right truncation that is common. " if objective.plan.right_truncated else ""
     return NoMaximumError(
         f"{NO_MAXIMUM} that could be found: it keeps rising, or stays level, as {listing(names)} "
-        f"run{'s' * (len(names) == 1)} to the end of the range. {cause}The data can't settle that "
-        f"in the {objective.model.label} model: set a parameter with fixed=, or use a simpler "
-        "model."
+        f"{'runs' if len(names) == 1 else 'run'} to the end of the range. {cause}The data can't "
+        f"settle that in the {objective.model.label} model: set a parameter with fixed=, or use a "
+        "simpler model."
     )
 
 
 def check_maximum(
     objective: Objective, coordinates: Coordinates, found: Maximum, levels: Levels
 ) -> None:
-    """Refuse a result that is no maximum likelihood estimate, in the model's words if it has any."""
+    """Refuse a result that is no maximum likelihood estimate, in the model's words if it can."""
     objective.model.check_maximum(objective, coordinates, found, levels)
     if not found.converged[0] or objective.model.degenerate(objective, found.theta)[0]:
         check_levels(levels(0))

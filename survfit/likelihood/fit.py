@@ -128,7 +128,7 @@ class Fit:
         theta, coordinates = self.theta[own], self.coordinates.restrict(span, prefix)
         maximum = theta, float(part.evaluate(theta[None]).value[0]), self.hessian[own, own]
         estimate = self.estimate[own], self.cov[own, own], self.cov_type, self.clusters
-        return Fit(part, coordinates, self.designs[span], self.source, *maximum, *estimate)
+        return Fit(part, coordinates, self.designs[span], self.source, *(*maximum, *estimate))
 
     def restated(self, params: Any, cov: Array, **extras: Any) -> "Fit":
         """Return the fit with these reported parameters, their covariance, and data to keep."""
@@ -169,6 +169,13 @@ class Fit:
     def textbook(self) -> dict[str, NaturalParameter]:
         return natural_parameters(self.model, self.designs, self.coordinates.spans)
 
+    @cached_property
+    def named(self) -> dict[str, NaturalParameter]:
+        """The reported parameters and then the textbook ones, by name."""
+        pairs = enumerate(zip(self.coordinates.names, self.coordinates.links, strict=True))
+        own = {k: NaturalParameter(k, i, int(link != "identity"), link) for i, (k, link) in pairs}
+        return own | {name: each for name, each in self.textbook.items() if name not in own}
+
     @property
     def formulas(self) -> list[Design]:
         """The distinct designs, the main one first."""
@@ -200,20 +207,15 @@ class Fit:
     def distributions(self, table: Table) -> Distributions:
         """Return the distribution of life in each row of new data."""
         coordinates, shape = self.coordinates, (len(table), len(self.designs))
-        loading, base, offset = (
-            np.zeros((*shape, len(self.theta))),
-            np.zeros(shape),
-            np.zeros(shape[0]),
-        )
+        loading, base = np.zeros((*shape, len(self.theta))), np.zeros(shape)
         built = build_all(self.designs, table, self.source.context)
         for i, (each, span) in enumerate(zip(built, coordinates.spans, strict=True)):
             matrix = np.ones((1, 1)) if each is None else each.matrix.T
-            loading[:, i], base[:, i] = (
-                matrix @ coordinates.transform[span],
-                matrix @ coordinates.origin[span],
-            )
+            loading[:, i] = matrix @ coordinates.transform[span]
+            base[:, i] = matrix @ coordinates.origin[span]
             if each is not None and each.offset is not None:
                 base[:, i] += each.offset
+        offset = np.zeros(len(table))
         if self.model.location:
             offset, base[:, 0] = base[:, 0].copy(), 0.0
         return Distributions(self.model.law, loading, base, offset)
@@ -235,9 +237,8 @@ class Fit:
         if isinstance(objective, Likelihood):
             rows: dict[str, Any] = {"sample": objective.sample.state(), "tests": objective.tests}
             rows |= {"designs": list(objective.designs), "offsets": dict(objective.offsets)}
-            return state | {
-                "rows": rows | {"penalty": objective.penalty, "extras": dict(objective.extras)}
-            }
+            rows |= {"penalty": objective.penalty, "extras": dict(objective.extras)}
+            return state | {"rows": rows}
         plan, summary = objective.plan, objective.summary
         sums: dict[str, Any] = {"tally": summary.tally, "log_jacobian": summary.log_jacobian}
         sums |= {"censoring": plan.kind, "late_entry": plan.late_entry}
@@ -246,10 +247,8 @@ class Fit:
     @classmethod
     def from_state(cls, state: dict[str, Any], model: Model) -> Self:
         """Rebuild a fit from `state()`, given its model."""
-        coordinates, formulas = (
-            Coordinates(**state["coordinates"]),
-            [Design(**each) for each in state["formulas"]],
-        )
+        coordinates = Coordinates(**state["coordinates"])
+        formulas = [Design(**each) for each in state["formulas"]]
         designs = [None if place is None else formulas[place] for place in state["designs"]]
         objective: Objective
         if rows := state.get("rows"):
@@ -273,10 +272,8 @@ class Fit:
 
 def free_widths(coordinates: Coordinates, designs: Sequence[Design | None]) -> list[int | None]:
     """Return `Objective.widths`."""
-    widths = [part.stop - part.start for part in coordinates.slices]
-    return [
-        None if d is None and width else width for d, width in zip(designs, widths, strict=True)
-    ]
+    widths = zip((part.stop - part.start for part in coordinates.slices), designs, strict=True)
+    return [None if design is None and width else width for width, design in widths]
 
 
 def _deviation(values: Array, weights: Array) -> Array:
@@ -317,13 +314,10 @@ def fit_sample(
 
     coordinates = make_coordinates(model, designs, fixed, whiten, float(sample.time[0]))
     likelihood = coordinates.likelihood(model, sample, built)
-    if roots or tests is not None:
-        y_unit = (
-            1.0 if model.positive or not roots else float(_deviation(sample.time, sample.units))
-        )
-        matrix = penalty_matrix(coordinates, roots, y_unit) if roots else None
-        likelihood = replace(likelihood, penalty=matrix, tests=tests)
-    likelihood = model.objective(likelihood)
+    if roots:
+        y_unit = 1.0 if model.positive else float(_deviation(sample.time, sample.units))
+        likelihood = replace(likelihood, penalty=penalty_matrix(coordinates, roots, y_unit))
+    likelihood = model.objective(likelihood if tests is None else replace(likelihood, tests=tests))
     if likelihood.model.needs_failures:
         check_counts(likelihood.summary.tally)
     likelihood, found = likelihood.model.maximise(likelihood)

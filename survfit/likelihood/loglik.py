@@ -20,6 +20,7 @@ from survfit.likelihood.model import Model
 from survfit.likelihood.objective import DataSummary, Objective, joined
 from survfit.optimize.linalg import times
 from survfit.optimize.newton import Ascent, Maximum, Sums, maximise, newton
+from survfit.utils.arrays import slices
 from survfit.utils.types import Array
 
 #: Numbers in one temporary array, chosen so that a chunk's work stays in the cache.
@@ -81,9 +82,8 @@ class Likelihood(Objective):
     @property
     def one_shape(self) -> bool:
         """Whether the rows differ in the first parameter alone."""
-        return not any(self.widths[1:]) and not any(
-            np.ndim(v) for i, v in self.offsets.items() if i
-        )
+        by_row = any(np.ndim(offset) for i, offset in self.offsets.items() if i)
+        return not (by_row or any(self.widths[1:]))
 
     @property
     def effort(self) -> float:
@@ -105,9 +105,8 @@ class Likelihood(Objective):
 
     def groups(self) -> Array:
         """Number the rows that have equal covariates."""
-        return _equal_rows(
-            [*self.designs, *map(np.atleast_2d, self.offsets.values())], len(self.sample)
-        )
+        offsets = map(np.atleast_2d, self.offsets.values())
+        return _equal_rows([*self.designs, *offsets], len(self.sample))
 
     def rows(self, index: Any, sample: Sample | None = None) -> Self:
         """Return the likelihood of some rows, or of another `sample` that has their covariates."""
@@ -153,20 +152,16 @@ class Likelihood(Objective):
 
     def within(self, combinations: Mapping[int, Array]) -> Self:
         """Return the likelihood in which some designs are cut down to combinations of columns."""
-        designs = [
-            combinations[i] @ x if i in combinations else x for i, x in enumerate(self.designs)
-        ]
-        return replace(self, designs=designs)
+        cut = {i: matrix @ self.designs[i] for i, matrix in combinations.items()}
+        return replace(self, designs=[cut.get(i, x) for i, x in enumerate(self.designs)])
 
     def restrict(self, model: Model, span: slice, sample: Sample | None = None) -> "Likelihood":
         """Return the likelihood of a model that has a run of these parameters, on these rows."""
         return model.objective(self._part(model, span, sample))
 
     def _part(self, model: Model, span: slice, sample: Sample | None) -> "Likelihood":
-        own = joined(self.slices[span])
-        offsets = {
-            i - span.start: v for i, v in self.offsets.items() if span.start <= i < span.stop
-        }
+        own, places = joined(self.slices[span]), range(len(self.designs))[span]
+        offsets = {places.index(i): v for i, v in self.offsets.items() if i in places}
         penalty = None if self.penalty is None else self.penalty[own, own]
         sample, tests = (self.sample, self.tests) if sample is None else (sample, None)
         return Likelihood(model, sample, self.designs[span], offsets, penalty, tests)
@@ -181,8 +176,7 @@ class Likelihood(Objective):
 
     def chunks(self) -> Iterator[Self]:
         """Yield the likelihoods of successive runs of independent units."""
-        for first in range(0, len(self.sample), CHUNK):
-            yield self.rows(slice(first, first + CHUNK))
+        return map(self.rows, slices(len(self.sample), CHUNK))
 
     def each(self, task: Callable[[Any], Any]) -> list[Any]:
         return [task(self)]
@@ -206,9 +200,8 @@ class Likelihood(Objective):
         return [(row, np.mean(self.offsets.get(i, 0.0))) for i, row in enumerate(rows)]
 
     def typical(self, theta: Array) -> list[Array]:
-        return [
-            theta[..., s] @ row + c for s, (row, c) in zip(self.slices, self.middle, strict=True)
-        ]
+        each = zip(self.slices, self.middle, strict=True)
+        return [theta[..., part] @ row + offset for part, (row, offset) in each]
 
     def nearest(self, eta: Eta) -> Array:
         """Return the thetas nearest to working parameters of shape (samples, rows or 1)."""
@@ -301,14 +294,20 @@ class Likelihood(Objective):
         ]
         return np.concatenate(parts, axis=-2)
 
+    @property
+    def block(self) -> int:
+        """How many thetas are evaluated at a time, for the terms of all rows to fit the cache."""
+        return CHUNK // (len(self.sample) * max(1, len(self.designs) // 2))
+
+    def in_blocks(self, task: Callable[[Self, Array], Any], theta: Array) -> Sequence[Array]:
+        """Return the arrays of ``task(likelihood, thetas)``, for a `block` of thetas at a time."""
+        if len(theta) <= max(1, self.block):
+            return task(self, theta)
+        each = [task(self.samples(part), theta[part]) for part in slices(len(theta), self.block)]
+        return [*map(np.concatenate, zip(*each, strict=True))]
+
     def evaluate(self, theta: Array) -> Sums:
-        # More predictors make more terms, which must still fit the cache.
-        step = max(1, CHUNK // (len(self.sample) * max(1, len(self.designs) // 2)))
-        if len(theta) <= step:
-            return super().evaluate(theta)
-        parts = [slice(first, first + step) for first in range(0, len(theta), step)]
-        each = [self.samples(part).evaluate(theta[part]) for part in parts]
-        return Sums(*map(np.concatenate, zip(*each, strict=True)))
+        return Sums(*self.in_blocks(Objective.evaluate, theta))
 
     def unpenalised(self, theta: Array) -> Sums:
         if len(self.sample) <= CHUNK:
@@ -322,23 +321,23 @@ class Likelihood(Objective):
 
     def gather(self, terms: Terms) -> Sums:
         """Add up terms of shape (samples, rows), carrying the derivatives over to theta."""
-        k, count, slices = len(self.designs), len(terms[0]), self.slices
+        k, count, spans = len(self.designs), len(terms[0]), self.slices
         ones = np.ones((1, len(self.sample)))
         designs = [ones if design is None else design for design in self.designs]
         gradient, hessian = np.empty((count, self.size)), np.empty((count, self.size, self.size))
-        for part, design, term in zip(slices, designs, terms[1 : 1 + k], strict=True):
+        for part, design, term in zip(spans, designs, terms[1 : 1 + k], strict=True):
             gradient[:, part] = term @ design.T
         for (i, j), term in zip(pairs(k), terms[1 + k :], strict=True):
             left, right = designs[i], designs[j]
             block = (term @ left.T)[..., None] if right is ones else products(left, term, right)
-            hessian[:, slices[i], slices[j]] = block
+            hessian[:, spans[i], spans[j]] = block
             if i != j:
-                hessian[:, slices[j], slices[i]] = block.transpose(0, 2, 1)
+                hessian[:, spans[j], spans[i]] = block.transpose(0, 2, 1)
         return Sums(terms[0] @ ones[0], gradient, hessian)
 
     def find_maximum(self) -> Maximum:
         """Maximise one sample's likelihood, starting a large one from the fit of a subsample."""
-        tolerance, rows = 1e-9 * min(1.0, self.summary.n_events), len(self.sample)
+        tolerance, rows = self.tolerance, len(self.sample)
         if rows > 4 * CHUNK and self.penalty is None:
             some = self.rows(np.arange(0, rows, rows // (2 * CHUNK)))
             rough = newton(Ascent(some), self.model.start(some), 1e-3, 30)
@@ -357,13 +356,13 @@ class VaryingDesigns(Likelihood):
         return [None if design is None else design.shape[-2] for design in self.designs]
 
     def gather(self, terms: Terms) -> Sums:
-        k, slices, ones = len(self.designs), self.slices, np.ones((1, len(self.sample)))
+        k, spans, ones = len(self.designs), self.slices, np.ones((1, len(self.sample)))
         designs = [ones if each is None else each for each in self.designs]
         hessian = np.zeros((len(terms[0]), self.size, self.size))
         for (i, j), term in zip(pairs(k), terms[1 + k :], strict=True):
             if np.ndim(term):  # an absent derivative is the number 0
                 block = designs[i] @ (designs[j] * term[:, None]).mT
-                hessian[:, slices[i], slices[j]], hessian[:, slices[j], slices[i]] = block, block.mT
+                hessian[:, spans[i], spans[j]], hessian[:, spans[j], spans[i]] = block, block.mT
         gradient = np.concatenate([*map(times, designs, terms[1 : 1 + k])], axis=1)
         return Sums(terms[0].sum(axis=1), gradient, hessian)
 

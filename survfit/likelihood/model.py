@@ -16,6 +16,7 @@ from survfit.families.law import Terms, add_where, log_difference, log_sum, pick
 from survfit.formula.model_data import Rows
 from survfit.likelihood.distribution import Distribution, Eta
 from survfit.optimize.newton import Maximum
+from survfit.utils.arrays import assign
 from survfit.utils.types import Array
 
 T = TypeVar("T")
@@ -101,12 +102,9 @@ class Model(Distribution):
 
     def log_within(self, width: Array, upper: Array, *eta: Any) -> Terms:
         """Return the terms of one unit that fails in (upper - width, upper]; `width` may be inf."""
-        total, open_below = (
-            zero_terms(len(eta), np.broadcast(width, upper, *eta).shape),
-            width == np.inf,
-        )
-        add_where(total, open_below, self.log_cdf, upper, *eta)
-        add_where(total, ~open_below, self._log_closed, width, upper, *eta)
+        total = zero_terms(len(eta), np.broadcast(width, upper, *eta).shape)
+        add_where(total, width == np.inf, self.log_cdf, upper, *eta)
+        add_where(total, width != np.inf, self._log_closed, width, upper, *eta)
         return total
 
     def _log_closed(self, width: Array, upper: Array, *eta: Any) -> Terms:
@@ -122,8 +120,7 @@ class Model(Distribution):
             ends = np.array([upper[early], (upper - width)[early]])
             outer, inner = _ends(self.log_cdf(ends, *(pick(each, early) for each in eta)))
             gap[early] = outer[0] - inner[0]
-            for term, value in zip(terms, log_difference(outer, inner), strict=True):
-                term[early] = value
+            assign(terms, early, log_difference(outer, inner))
         narrow = gap < 0.01
         if narrow.any():
             half, some = width[narrow] / 2, [pick(each, narrow) for each in eta]
@@ -166,11 +163,10 @@ class Model(Distribution):
         A name includes its prefix. `SPREAD` stands for the first positive parameter of every part.
         """
         main, given = formulas[0], dict(zip(names, formulas[1:], strict=True))
-        spreads = {
-            p.prefix: p for p in reversed(self.parameters) if p.link == "log" and not p.driven
-        }
         if SPREAD in given:
-            given |= {p.prefix + p.name: given[SPREAD] for p in spreads.values()}
+            positive = [p for p in reversed(self.parameters) if p.link == "log" and not p.driven]
+            first = {p.prefix: p.prefix + p.name for p in positive}
+            given |= dict.fromkeys(first.values(), given[SPREAD])
         return [given.get(p.prefix + p.name, main if p.driven else None) for p in self.parameters]
 
     def objective(self, likelihood: Any) -> Any:

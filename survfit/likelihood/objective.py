@@ -121,6 +121,15 @@ class Objective(ABC):
             sizes[part] /= unit
         return sizes
 
+    def units(self, theta: Array) -> Array:
+        """Return the change in each element of each theta that is one of the model's units."""
+        return 1 / self.in_units(theta, np.ones(theta.shape)).T
+
+    @property
+    def tolerance(self) -> float:
+        """The gain in log-likelihood that a final fit may leave; less for fractional weights."""
+        return 1e-9 * min(1.0, self.summary.n_events)
+
 
 class Detached(Objective):
     """What a fit keeps of an objective whose rows were never in memory."""

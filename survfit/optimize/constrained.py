@@ -59,14 +59,10 @@ class ConstrainedAscent(Ascent):
         """Return the derivatives of the Lagrangian."""
         _, normal, constraint_hessian = self.constraint.derivatives(theta, second=True)
         slope = dot(sums.gradient, self.way) / dot(normal, self.way)
-        hessian = (
-            sums.hessian
-            if constraint_hessian is None
-            else sums.hessian - slope[:, None, None] * constraint_hessian
-        )
-        return Tangent(
-            normal, constraint_hessian, slope, sums.gradient - slope[:, None] * normal, hessian
-        )
+        gradient, hessian = sums.gradient - slope[:, None] * normal, sums.hessian
+        if constraint_hessian is not None:
+            hessian = hessian - slope[:, None, None] * constraint_hessian
+        return Tangent(normal, constraint_hessian, slope, gradient, hessian)
 
     def restrict(self, matrix: Array, normal: Array) -> tuple[Array, Array]:
         """Return a matrix that acts as `matrix` on the surface, and its curvature across it."""
@@ -86,9 +82,8 @@ class ConstrainedAscent(Ascent):
         if self.ridge:
             per_unit = self.objective.in_units(theta, np.ones(theta.shape)).T
             np.einsum("bii->bi", information)[...] += self.ridge * per_unit**2
-        step, definite = ascent_step(
-            self.restrict(information, tangent.normal)[0], tangent.gradient
-        )
+        on_surface = self.restrict(information, tangent.normal)[0]
+        step, definite = ascent_step(on_surface, tangent.gradient)
         astray = dot(step, tangent.normal) / dot(self.way, tangent.normal)
         return step - astray[:, None] * self.way, definite
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from survfit.optimize.linalg import ascent_step, dot
+from survfit.utils.arrays import assign
 from survfit.utils.types import Array
 
 MOST_EVALUATIONS = 200
@@ -53,6 +54,16 @@ class Maximum(NamedTuple):
     #: The last step. Without a maximum, it points the way in which the likelihood still rises.
     step: Array
 
+    def take(self, index: Any) -> "Maximum":
+        """Keep some of the samples."""
+        return Maximum(*(each[index] for each in self))
+
+    def part(self, own: slice) -> "Maximum":
+        """Keep a run of the coordinates."""
+        theta, value, gradient, hessian, converged, step = self
+        sums = value, gradient[:, own], hessian[:, own, own]
+        return Maximum(theta[:, own], *sums, converged, step[:, own])
+
 
 @dataclass(frozen=True)
 class Ascent:
@@ -87,7 +98,7 @@ class Ascent:
         """Return Newton's step, and whether the curvature is that of a maximum."""
         return ascent_step(self.information(sums.gradient, sums.hessian), sums.gradient)
 
-    def measure(self, theta: Array, step: Array) -> tuple[Array, Array | float]:
+    def step_size(self, theta: Array, step: Array) -> tuple[Array, Array | float]:
         """Return the step's size in natural units, and the share of it that is safe."""
         sizes, p = self.objective.in_units(theta, step), self.objective.n_location
         size = sizes.max(axis=0)
@@ -120,9 +131,8 @@ class Within(Ascent):
         return False
 
     def step(self, theta: Array, sums: Sums) -> tuple[Array, Array]:
-        step, definite = ascent_step(
-            -self.free.T @ sums.hessian @ self.free, sums.gradient @ self.free
-        )
+        information = -self.free.T @ sums.hessian @ self.free
+        step, definite = ascent_step(information, sums.gradient @ self.free)
         return step @ self.free.T, definite
 
 
@@ -153,7 +163,7 @@ def newton(
     ended: list[tuple[Array, Maximum]] = []
     for remaining in range(most - 1, -1, -1):
         step, definite = ascent.step(theta, sums)
-        size, share = ascent.measure(theta, step)
+        size, share = ascent.step_size(theta, step)
         gain, share = dot(step, sums.gradient), share * damping
         if not (remaining and gain.min() >= tolerance and share.min() > 1e-10):
             small = (size < 1e-6) | (size < np.minimum(0.05 * before, 1e-3))
@@ -178,11 +188,9 @@ def newton(
             damping = np.ones(len(theta))
         else:  # next to the maximum, the rise is lost in the rounding of the sum
             slack = 1e-6 + 1e-13 * np.abs(sums.value)
-            worse = ~(
-                better | (_usable(found) & (gain < 1e-4) & (found.value >= sums.value - slack))
-            )
-            for new, old in zip((trial, *found), (theta, *sums), strict=True):
-                new[worse] = old[worse]
+            level = _usable(found) & (gain < 1e-4) & (found.value >= sums.value - slack)
+            worse = ~(better | level)
+            assign((trial, *found), worse, (theta, *sums), worse)
             damping, before[worse] = np.where(worse, damping / 4, 1.0), 0.0
         theta, sums = trial, found
     if len(ended) == 1:
@@ -210,7 +218,7 @@ def maximise(
     ascent = Ascent(objective)
     found = newton(ascent, start, tolerance, most)
     for _ in range(3 if start.size else 0):
-        if not found.converged[0] or ascent.measure(found.theta, found.step)[0][0] < 2e-7:
+        if not found.converged[0] or ascent.step_size(found.theta, found.step)[0][0] < 2e-7:
             break
         found = newton(ascent, found.theta, tolerance)
     return found

@@ -76,13 +76,9 @@ class FactorLevels:
 
     def settled(self) -> dict[str, Any]:
         """Return the factor as a `Design` keeps it, once all partitions have been seen."""
+        factor = {"learnt": self.learnt, "rowwise": True}
         if self.seen is None:
-            return {
-                "levels": self.levels,
-                "width": self.width,
-                "learnt": self.learnt,
-                "rowwise": True,
-            }
+            return factor | {"levels": self.levels, "width": self.width}
         column = self.seen["value"]
         if not self.declared and self.categories is None and is_text(column):
             try:
@@ -97,9 +93,4 @@ class FactorLevels:
         if self.categories is not None and not self.in_order:
             column = column.astype(pd.CategoricalDtype(self.categories))
         _, levels = learn_factor(Categorical(column), self.code, Table(self.seen))
-        return {
-            "levels": levels,
-            "width": len(levels or ()),
-            "learnt": self.learnt,
-            "rowwise": True,
-        }
+        return factor | {"levels": levels, "width": len(levels or ())}

@@ -26,6 +26,7 @@ from survfit.out_of_core.first_pass import FirstPass, first_pass
 from survfit.out_of_core.objective import PartitionedLikelihood, PartitionedRows
 from survfit.out_of_core.partition_statistics import merge_statistics, partition_statistics
 from survfit.out_of_core.partitions import Partitions, Reader
+from survfit.utils.options import only_mle
 from survfit.utils.types import Array
 
 # Multiples of the least squares spread to start from. A far outlier needs a wide one.
@@ -83,10 +84,8 @@ def _least_squares_starts(objective: PartitionedLikelihood) -> Array:
 
     def solved(i: int, wanted: Array) -> tuple[Array, Array]:
         span, columns = coordinates.spans[i], objective.triangle(i)[:, :-2]
-        design, rest = (
-            columns @ coordinates.transform[span, objective.slices[i]],
-            wanted.T - columns @ coordinates.origin[span],
-        )
+        design = columns @ coordinates.transform[span, objective.slices[i]]
+        rest = wanted.T - columns @ coordinates.origin[span]
         beta = np.linalg.lstsq(design, rest.T, 1e-8)[0]
         return beta.T, rest - beta.T @ design.T
 
@@ -115,7 +114,7 @@ def _start(objective: PartitionedLikelihood) -> Array:
         ascent, sums = Ascent(objective), objective.evaluate(theta)
         if np.isfinite(sums.hessian).all():
             step, definite = ascent.step(theta, sums)
-            if definite[0] and ascent.measure(theta, step)[0][0] < 0.3:
+            if definite[0] and ascent.step_size(theta, step)[0][0] < 0.3:
                 return theta
         trials = np.vstack([trials, theta])
     sums = objective.evaluate(trials)
@@ -125,7 +124,7 @@ def _start(objective: PartitionedLikelihood) -> Array:
 
 def _maximise(objective: PartitionedLikelihood) -> Maximum:
     """Return where Newton's method ends, and stop it early if the data rule out a maximum."""
-    model, tolerance = objective.model, 1e-9 * min(1.0, objective.summary.n_events)
+    model, tolerance = objective.model, objective.tolerance
     theta = _start(objective) if objective.size else np.empty((1, 0))
     for most in _STAGES:
         if objective.rows < _HUGE:
@@ -166,23 +165,13 @@ def fit_dask(
     """Return what `fit_sample` would for all the rows together, but without the rows."""
     if not model.out_of_core:
         raise _needs_memory(model)
-    for name, allowed in (
-        ("method", ["mle"]),
-        ("bias_correction", [None]),
-        ("cov_type", ["observed", "expected", "robust"]),
-    ):
-        if options.get(name, allowed[0]) not in allowed:
-            raise DataError(
-                f"{name}={options[name]!r} needs all the rows in memory, and X is a Dask frame. "
-                f"Call .compute() on it, or use {name}={' or '.join(map(repr, allowed))}."
-            )
+    reason = "needs all the rows in memory, and X is a Dask frame. Call .compute() on it, or use"
+    only_mle(options, ["observed", "expected", "robust"], reason)
     found = _first_pass(estimator, model, options, X, y, sample_weight, dict(formulas.values()))
     model = estimator._model_of_parts(options, found.partitions)
     designs, penalty = model.designs(found.designs, list(formulas)), options["penalty"]
-    if (
-        penalty
-        and len({id(d) for d, p in zip(designs, model.parameters, strict=True) if p.driven}) > 1
-    ):
+    locations = {id(d) for d, p in zip(designs, model.parameters, strict=True) if p.driven}
+    if penalty and len(locations) > 1:
         raise DataError("penalty= with a formula for each mode needs all the rows in memory.")
     rows = PartitionedRows(found.partitions, model, designs)
     statistics = partial(partition_statistics, distinct(designs)[0], bool(penalty))
@@ -192,12 +181,8 @@ def fit_dask(
     coordinates = objective.coordinates
 
     def levels(i: int) -> dict[str, dict]:
-        place = objective.places[i]
-        return (
-            whole.levels[place]
-            if place is not None and coordinates.free[coordinates.spans[i]].all()
-            else {}
-        )
+        place, free = objective.places[i], coordinates.free[coordinates.spans[i]].all()
+        return whole.levels[place] if place is not None and free else {}
 
     if not penalty and _fully_coded(found.designs[0]):  # Newton would take dozens of passes to fail
         check_levels(levels(0))
@@ -207,10 +192,8 @@ def fit_dask(
     cov = covariance(objective, theta, hessian, options["cov_type"])
     value += 0.0 if objective.penalty is None else theta @ objective.penalty @ theta / 2
     kept = Detached(model, objective.widths, objective.summary, objective.plan)
-    lost = found.missing, found.n_missing
-    source = Source(
-        options, "Surv", found.title, found.unit, list(X.columns), None, *lost, found.coded_one_two
-    )
+    read = found.missing, found.n_missing, found.coded_one_two
+    source = Source(options, "Surv", found.title, found.unit, list(X.columns), None, *read)
     maximum = theta, value, hessian, theta, cov, options["cov_type"]
     fit = estimator._estimate(Fit(objective, coordinates, designs, source, *maximum))
     return replace(fit, objective=kept)

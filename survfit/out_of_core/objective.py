@@ -33,11 +33,7 @@ T = TypeVar("T")
 
 
 def _on_sample(
-    model: Model,
-    formulas: list[Design],
-    context: Any,
-    task: Callable[..., T],
-    rows: Rows,
+    model: Model, formulas: list[Design], context: Any, task: Callable[..., T], rows: Rows
 ) -> T:
     return task(model.read(rows)[0], [design.build(rows.table, context) for design in formulas])
 
@@ -75,9 +71,8 @@ class PartitionedRows:
     ) -> T:
         """Merge a task's results for each partition's likelihood, which has no penalty."""
         places = distinct(self.designs)[1]
-        return self.fold_samples(
-            partial(_on_likelihood, self.model, coordinates, places, task), merge
-        )
+        each = partial(_on_likelihood, self.model, coordinates, places, task)
+        return self.fold_samples(each, merge)
 
     def only(self, place: int) -> Self:
         """Keep one partition."""
@@ -111,9 +106,8 @@ class PartitionedLikelihood(Detached):
 
         self.coordinates = make_coordinates(model, designs, fixed, whiten, whole.first)
         plan = UnseenPlan(whole.censoring, whole.late_entry, whole.right_truncated)
-        super().__init__(
-            model, free_widths(self.coordinates, designs), whole.summary(model.log_time), plan
-        )
+        widths = free_widths(self.coordinates, designs)
+        super().__init__(model, widths, whole.summary(model.log_time), plan)
         if roots:
             y_unit = 1.0 if model.positive else whole.deviations()[-1]
             self.penalty = penalty_matrix(self.coordinates, roots, y_unit)
@@ -122,18 +116,14 @@ class PartitionedLikelihood(Detached):
 
     def triangle(self, i: int) -> Array:
         """Return R of parameter i's columns, a column of ones, and y."""
-        place = self.places[i]
-        return (
-            np.array([[1.0, 1.0, 0.0]]) * np.sqrt(self.rows)
-            if place is None
-            else self.whole.triangles[place]
-        )
+        if (place := self.places[i]) is None:
+            return np.array([[1.0, 1.0, 0.0]]) * np.sqrt(self.rows)
+        return self.whole.triangles[place]
 
     def typical(self, theta: Array) -> list[Array]:
         working = self.coordinates.working(theta)
-        means = (
-            r[:, -2] @ r[:, :-2] / self.rows for r in map(self.triangle, range(len(self.places)))
-        )
+        triangles = map(self.triangle, range(len(self.places)))
+        means = (r[:, -2] @ r[:, :-2] / self.rows for r in triangles)
         return [working[..., s] @ row for s, row in zip(self.coordinates.spans, means, strict=True)]
 
     def each(self, task: Callable[[Any], Any]) -> list[Any]:

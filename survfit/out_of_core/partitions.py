@@ -14,6 +14,7 @@ from survfit.censoring.responses.columns import as_series, labels_of, name_of
 from survfit.exceptions import DataError, held_warnings
 from survfit.formula.design import Design
 from survfit.formula.model_data import Rows, select_rows
+from survfit.utils.arrays import slices
 
 T = TypeVar("T")
 
@@ -30,8 +31,8 @@ def fold(tasks: Sequence[Any], merge: Callable[[T, T], T]) -> T:
     from dask import delayed
 
     while len(tasks) > 1:
-        runs = [list(tasks[first : first + _FAN_IN]) for first in range(0, len(tasks), _FAN_IN)]
-        tasks = [delayed(partial(reduce, merge))(run) for run in runs]
+        runs = slices(len(tasks), _FAN_IN)
+        tasks = [delayed(partial(reduce, merge))(list(tasks[run])) for run in runs]
     return tasks[0].compute()
 
 

@@ -94,7 +94,9 @@ class PlanAssessment(Result):
             "The precision and the loss leave out the tests that can't be fitted, so they flatter "
             "this plan. Use more units, a longer test or a higher low stress."
         )
-        return Summary("Simulated accelerated test", facts, notes=[note] * (self.too_few > 0.05))
+        return Summary(
+            "Simulated accelerated test", facts, notes=[note] if self.too_few > 0.05 else []
+        )
 
 
 def _errors(truth: StressModel, place: Array, units: Array, size: int, **options: Any) -> Array:

@@ -72,7 +72,7 @@ class PlanningValues:
         """Name the law for a report."""
         values = {"shape": self.shape, "scale": self.scale, "location": self.location}
         given = [f"{name} {value:.6g}" for name, value in values.items() if value]
-        return ", ".join([self.family.label, *given * self.complete])
+        return ", ".join([self.family.label, *given]) if self.complete else self.family.label
 
     @property
     def standard(self) -> tuple[float, ...]:

@@ -8,7 +8,6 @@ Reliability Data, chapter 20.
 """
 
 import math
-import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,7 +22,7 @@ from survfit.families import Family, get_family
 from survfit.formula.functions import ABSOLUTE_ZERO, BOLTZMANN
 from survfit.likelihood.loglik import Likelihood
 from survfit.models.location_scale.model import regression
-from survfit.utils.options import choose, positive, probability
+from survfit.utils.options import choose, is_number, positive, probability
 from survfit.utils.types import Array
 
 #: The share of the units at the middle level of a compromise plan.
@@ -64,7 +63,7 @@ RELATIONS = {
 
 
 def _finite(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not (is_number(value) and math.isfinite(value)):
         raise DataError(f"{name} must be a finite number; got {value!r}.")
     return float(value)
 
@@ -215,7 +214,7 @@ class StressModel:
     def describe(self) -> dict[str, str]:
         """Return the planning values for a report."""
         name = "sigma" if self.family == "lognormal" else "shape"
-        degrees = " °C" * (self.relation == "arrhenius")
+        degrees = " °C" if self.relation == "arrhenius" else ""
         return {
             "Life": f"{self.law.label}, {name} {self.shape:.6g}",
             "Relation": self.scale.label.format(abs(self.slope)),

@@ -11,6 +11,7 @@ from survfit.exceptions import DataError
 from survfit.plots.canvas import COLOURS, GREY, axes, finish, next_style, percent, plain, points
 from survfit.plots.curves import earlier_view, padded, set_view
 from survfit.utils.keywords import checked_keywords
+from survfit.utils.options import plural
 
 # A scheme with more failures than this is drawn without a mark for each.
 _MOST_MARKED = 30
@@ -211,7 +212,7 @@ def scheme(scheme: Any, *, ax: Any = None) -> Any:
     set_view(ax, (0, 1.12 * plan.m), (0, 1.08 * plan.n), earlier)
     ticks.whole_axis(ax.xaxis)
     ticks.whole_axis(ax.yaxis)
-    title = f"Censoring scheme: {plan.n:,} units, {plan.m:,} failure{'s' * (plan.m > 1)}"
+    title = f"Censoring scheme: {plan.n:,} units, {plan.m:,} failure{plural(plan.m)}"
     return finish(ax, title, "Failure number", "Units on test")
 
 

@@ -77,7 +77,7 @@ class _Logs(ticker.Locator):
             ticker.MaxNLocator(n, steps=steps).tick_values(low, high) for n in bins
         ]
         choices += [np.outer(10**powers, [1, 2, 5]).ravel()]
-        choices += [np.outer(10**powers, [1, 2, 3, 5, 7]).ravel()] * bool(decades < 1.5)
+        choices += [np.outer(10**powers, [1, 2, 3, 5, 7]).ravel()] if decades < 1.5 else []
         choices += [10 ** powers[powers % step == 0] for step in (1, 2, 3, 5, 10, 20, 50, 100)]
         inside = [each[(each >= low) & (each <= high)] for each in map(np.asarray, choices)]
         return max((each for each in inside if self._fit(each, decades)), key=len, default=[])

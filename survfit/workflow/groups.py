@@ -15,6 +15,7 @@ from survfit.exceptions import DataError, NoMaximumError, held_warnings, warn
 from survfit.formula import Table
 from survfit.formula.parse import split
 from survfit.inference.options import IntervalOptions
+from survfit.utils.arrays import slices
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.options import N_RESAMPLES, listing
@@ -56,8 +57,7 @@ def _estimates(model: Any) -> tuple[list[str], Array, Array]:
     if not isinstance(model, LikelihoodEstimator):
         return list(model.params_.index), model.params_.to_numpy(), model.bse_.to_numpy()
     # Building the estimator's Series would take longer than a small fit.
-    fitted = model._fitted
-    names = list(dict.fromkeys([*fitted.coordinates.names, *fitted.textbook]))
+    names = list(model._fitted.named)
     return names, *model._with_errors(names)
 
 
@@ -71,9 +71,7 @@ def _fit_one(
         limits = model._limits(names, request, False)
         columns |= {"lower": limits.lower, "upper": limits.upper, "method": limits.method}
     return columns | {
-        "n_units": model.n_units_,
-        "n_events": model.n_events_,
-        "loglik": model.loglik_,
+        name: getattr(model, f"{name}_") for name in ("n_units", "n_events", "loglik")
     }
 
 
@@ -213,9 +211,7 @@ def fit_groups(
     7914            4.17  64.79   1.02   0.98
     """
     text = _check_estimator(estimator)
-    request = IntervalOptions(
-        0.95 if level is None else level, method, alternative, n_resamples, random_state, 1, False
-    )
+    request = IntervalOptions.of(level, method, alternative, n_resamples, random_state, 1, False)
     table = Table(data)
     keys = list(dict.fromkeys(map(table.spelt, by if isinstance(by, list | tuple) else [by])))
     if not keys or not len(table):
@@ -224,9 +220,8 @@ def fit_groups(
         raise DataError(f"The result has its own column {listing(clash)}. Rename that of the data.")
     if not (sample_weight is None or isinstance(sample_weight, str)):
         raise DataError("sample_weight must be the name of a column, so that it can be split.")
-    frame = (
-        data if isinstance(data, pd.DataFrame) else pd.DataFrame({n: table[n] for n in table.names})
-    )
+    if not isinstance(frame := data, pd.DataFrame):
+        frame = pd.DataFrame({name: table[name] for name in table.names})
     codes = number_rows([table[key] for key in keys], len(table))
     sizes = np.bincount(codes)
     starts = np.r_[0, np.cumsum(sizes)]
@@ -242,9 +237,8 @@ def fit_groups(
     asked = None if level is None else request
     results = _together(clone(estimator), frame, sizes, sample_weight, asked)
     rest = [i for i in range(len(sizes)) if i not in results]
-    step, blocks = min(_BLOCK, 1 + len(rest) // _BLOCK), []
-    for first in range(0, len(rest), step):
-        some = rest[first : first + step]
+    blocks = []
+    for some in (rest[part] for part in slices(len(rest), min(_BLOCK, 1 + len(rest) // _BLOCK))):
         rows = frame.iloc[np.concatenate([np.arange(starts[i], starts[i + 1]) for i in some])]
         requests = [asked and replace(asked, random_state=seeds[i]) for i in some]
         blocks.append((clone(estimator), rows, sizes[some], sample_weight, requests))
@@ -260,8 +254,7 @@ def _report(attempts: list[Attempt]) -> None:
     alike = len(errors) == len(attempts) and len({str(error) for error in errors}) == 1
     if alike and not isinstance(errors[0], NoMaximumError):  # the fault lies with the call
         raise errors[0]
-    warned, total = sum(bool(each.warnings) for each in attempts), len(attempts)
-    parts = [f'{len(errors):,} of {total:,} groups failed: see the column "error".'] * bool(errors)
-    parts += [f'{warned:,} of {total:,} groups gave warnings: see "warning".'] * bool(warned)
-    if parts:
+    warned = sum(bool(each.warnings) for each in attempts)
+    counts = {'failed: see the column "error"': len(errors), 'gave warnings: see "warning"': warned}
+    if parts := [f"{n:,} of {len(attempts):,} groups {fate}." for fate, n in counts.items() if n]:
         warn(" ".join(parts))

@@ -24,6 +24,7 @@ from survfit.inference.methods.empirical import empirical_root
 from survfit.inference.options import IntervalOptions
 from survfit.inference.profile import Profile
 from survfit.inference.search import find_crossings
+from survfit.likelihood.existence import curvatures
 from survfit.likelihood.loglik import Likelihood, VaryingDesigns
 from survfit.likelihood.model import Model
 from survfit.models.location_scale.model import LocationScale
@@ -33,7 +34,7 @@ from survfit.utils.types import Array
 # Rows of one group, and numbers in the designs of one batch.
 _MOST_ROWS, _CELLS = 1000, 2**17
 _PLAIN = {"method": "mle", "cov_type": "observed"}
-_UNUSED = ("penalty", "fixed", "scale_formula", "bias_correction", "threshold")
+_UNUSED = ("penalty", "fixed", "scale_formula", "bias_correction", "threshold", "formulas")
 
 
 class Stacked(VaryingDesigns):
@@ -57,10 +58,8 @@ class Stacked(VaryingDesigns):
     def typical(self, theta: Array) -> list[Array]:
         return [theta[:, part.start] for part in self.slices]
 
-    def contributions(self, theta: Array) -> tuple[Array, Array]:
-        values, scores = self.row_scores(theta)
-        scale = np.where(self.sample.units > 0, self.sample.units, 1.0) ** -0.5
-        return values * scale, scores * scale[:, None]
+    def by_outcome(self) -> Self:
+        return self
 
 
 def _stack(
@@ -87,9 +86,7 @@ def _maxima(batch: Stacked) -> tuple[Maximum, Array]:
     start = np.insert(model.start(Likelihood(model, batch.sample, alone)), [1] * (width - 1), 0, 1)
     found = newton(Ascent(batch), start, 1e-9, 40)
     found = newton(Ascent(batch), found.theta, 1e-9, 1)  # for the Hessian at the maximum itself
-    units = 1 / batch.in_units(found.theta, np.ones(start.shape)).T
-    curvature = np.nan_to_num(-found.hessian * units[:, None] * units[..., None], False, 0, 0, 0)
-    sharp = np.linalg.eigvalsh(curvature)[:, 0] > 0.01
+    sharp = curvatures(batch, found)[:, 0] > 0.01
     return found, found.converged & sharp & ~model.degenerate(batch, found.theta)
 
 
@@ -139,8 +136,7 @@ def _working(
     count, size = found.theta.shape
     each = np.repeat(np.arange(count), size)
     estimand = Estimand(transform.reshape(-1, 1, size), np.positive)
-    maxima = found.theta[each], found.value[each], found.hessian[each]
-    profile = Profile.about(batch.samples(each), estimand, *maxima)
+    profile = Profile.about(batch.samples(each), estimand, found.take(each))
     methods, ends = np.full(count, request and request.method, object), np.zeros((2, len(each)))
     if request is not None:
         if request.method == "auto":
@@ -150,12 +146,8 @@ def _working(
             some = np.flatnonzero(methods[each] == method)
             goals = np.repeat([-request.z, request.z], len(some))
             ends[:, some] = _crossings(profile.take(np.tile(some, 2)), method, goals).reshape(2, -1)
-    return (
-        profile.psi.reshape(-1, size),
-        profile.se.reshape(-1, size),
-        ends.reshape(2, -1, size),
-        methods,
-    )
+    psi, se = profile.psi.reshape(-1, size), profile.se.reshape(-1, size)
+    return psi, se, ends.reshape(2, -1, size), methods
 
 
 def _batches(sizes: Array, usable: Array, width: int) -> Iterator[Array]:
@@ -173,7 +165,6 @@ def stackable(estimator: Any, request: IntervalOptions | None) -> bool:
         isinstance(estimator, Regression)
         and all(options.get(name, value) == value for name, value in _PLAIN.items())
         and not any(options.get(name) for name in _UNUSED)
-        and not options.get("formulas")
         and (request is None or request.method in ("auto", "wald", "profile"))
     )
 
@@ -196,11 +187,8 @@ def fit_stacked(
     rows = select_rows(fitted.formula, frame, log_time=model.positive, quiet=True, **options)
     (design, built), *_ = rows.learn(context)
     own = all(each["rowwise"] and not each["learnt"] for each in design.factors.values())
-    same = (
-        design.names == fitted._fitted.formulas[0].names
-        and type(model) is LocationScale
-        and len(model.parameters) <= 2
-    )
+    plain = type(model) is LocationScale and len(model.parameters) <= 2
+    same = plain and design.names == fitted._fitted.formulas[0].names
     if not (own and same and design.intercept) or design.offsets or rows.response.failure_censored:
         return {}
     sample = model.read(rows)[0].by_outcome()
@@ -215,22 +203,16 @@ def fit_stacked(
 
     estimand = fitted._estimand(names, False)
     reported = replace(estimand, args=(0 * estimand.args[0], *estimand.args[1:])).reported
-    known = {name: each.source for name, each in fitted._fitted.textbook.items()}
-    known |= {name: i for i, name in enumerate(fitted._fitted.coordinates.names)}
-    places = [known[name] for name in names]
+    places, inference = [fitted._fitted.named[name].source for name in names], fitted._inference()
     for groups in _batches(lengths, usable, len(x) + 1):
         batch, transform = _stack(model, sample, x, first[groups], lengths[groups])
         found, sharp = _maxima(batch)
         if not sharp.any():
             continue
-        groups, batch = groups[sharp], batch.samples(sharp)
-        found = Maximum(*(each[sharp] for each in found))
-        psi, se, ends, methods = _working(
-            fitted._inference(), batch, transform[sharp], found, request
-        )
+        groups, batch, found = groups[sharp], batch.samples(sharp), found.take(sharp)
+        psi, se, ends, methods = _working(inference, batch, transform[sharp], found, request)
         estimates = reported(psi[:, places])
         slopes = np.where(estimand.args[2] > 0, estimates, 1.0)
-        jacobian = model.log_time * (batch.sample.failed * batch.sample.time).sum(axis=1)
         columns = {"estimate": estimates, "se": se[:, places] * np.abs(slopes)}
         if request is not None:
             limits = np.sort(reported(ends[..., places]), axis=0)
@@ -238,7 +220,7 @@ def fit_stacked(
             lower, upper = request.sided(*limits, *edges)
             columns |= {"lower": lower, "upper": upper, "method": methods}
         columns |= {"n_units": batch.sample.units.sum(1), "n_events": batch.sample.events.sum(1)}
-        columns["loglik"] = found.value - jacobian
+        columns["loglik"] = found.value - model.log_time * batch.sample.failure_total
         for i in np.flatnonzero(~np.isnan(ends).any(axis=(0, 2))):
             results[groups[i]] = {"parameter": names} | {k: v[i] for k, v in columns.items()}
     return results

@@ -12,7 +12,7 @@ from survfit.exceptions import DataError, warn
 from survfit.formula import Table
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.labels import warn_of_near_twins
-from survfit.utils.options import choose, listing, whole
+from survfit.utils.options import choose, listing, plural, whole
 from survfit.utils.types import Array
 from survfit.workflow import periods
 
@@ -188,7 +188,7 @@ def _in_order(
         lead = round((values.min() - first_shipped) / (np.ptp(values) / steps.sum()))
         if lead not in (0, 1):
             warn(
-                f"The returns start with {names[0]!r}, {abs(lead)} period{'s' * (abs(lead) > 1)} "
+                f"The returns start with {names[0]!r}, {abs(lead)} period{plural(abs(lead))} "
                 f"{'after' if lead > 0 else 'before'} the first shipment, yet that is read as its "
                 "first period in service. If it isn't, add or drop columns until it is."
             )
@@ -204,10 +204,8 @@ def _in_order(
         f"The columns skip from {names[j]!r} to {names[j + 1]!r}. Periods without a column are "
         "taken to have had no returns; to say so, give them one of 0."
     )
-    filled, labels = (
-        np.full((len(returned), places[-1] + 1), np.nan),
-        dict(zip(places, names, strict=True)),
-    )
+    filled = np.full((len(returned), places[-1] + 1), np.nan)
+    labels = dict(zip(places, names, strict=True))
     filled[:, places] = returned
     return filled, [labels.get(place, "a missing period") for place in range(places[-1] + 1)]
 

@@ -31,10 +31,10 @@ def tail_rates(model, statistic, targets, size):
         found = fit_batch(likelihood, fit.theta)
         kept = np.flatnonzero(found.converged)
         likelihood, theta = likelihood.samples(kept), found.theta[kept]
-        sums = likelihood.evaluate(theta)
+        maxima = found.take(kept)._replace(hessian=likelihood.evaluate(theta).hessian)
         for target in targets:
             target = target.take(np.zeros(len(kept), dtype=int))
-            profile = Profile.about(likelihood, target, theta, sums.value, sums.hessian)
+            profile = Profile.about(likelihood, target, maxima)
             held = profile.reach(target.value(fit.theta))
             values = np.where(np.abs(held.root) < 0.02, 0, statistic(profile, held))
             rates.append([np.mean(values < -Z), np.mean(values > Z)])

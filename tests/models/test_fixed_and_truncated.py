@@ -146,3 +146,13 @@ def test_the_limits_say_how_many_lives_truncation_hides(cls):
     assert "of lives end past" in str(hidden.summary())
     model = cls().fit(None, sf.Surv(life, right_truncation=5.0))
     assert "of lives end past" not in model.confint().attrs["note"]
+
+
+def test_a_truncated_residual_is_the_hazard_given_that_the_unit_would_be_seen():
+    life = 10 * np.random.default_rng(0).weibull(2, 400)
+    seen = life[life < 11]
+    model = W().fit(None, sf.Surv(seen, right_truncation=11))
+    cdf = stats.weibull_min(
+        model.textbook_params_["shape"], scale=model.textbook_params_["scale"]
+    ).cdf
+    assert_allclose(model.residuals("cox_snell"), -np.log1p(-cdf(seen) / cdf(11)))

@@ -95,6 +95,10 @@ def test_a_released_pickle_opens_whole(version, name):
     model = pickle.loads(saved)
     for each in (model, pickle.loads(pickle.dumps(model))):
         found = record.answers(each, name)
+        if name == "further: right truncation":
+            # The recorded residuals are wrong: they lack the log chance of failing by the age.
+            data = record.table()
+            found["residuals"] -= each.distribution(data).logcdf(data.t + 9 * data.u)
         for key, values in expected.items():
             assert_allclose(found[key], values, rtol=1e-6, atol=1e-10, err_msg=key)
     assert str(each.summary(method="wald")) == str(model.summary(method="wald"))

@@ -56,7 +56,7 @@ class FailurePlan(Plan):
 
     def describe(self, response: str) -> str:
         tests = int(self.tests.max()) + 1 if self.censored else 1
-        return super().describe(response) + f", in {tests:,} separate tests" * (tests > 1)
+        return super().describe(response) + (f", in {tests:,} separate tests" if tests > 1 else "")
 
     @cached_property
     def schemes(self) -> list[Scheme]:

@@ -61,12 +61,9 @@ class Plan(ABC):
 
     def describe(self, response: str) -> str:
         """Put the censoring into words, given the name of the response's class."""
-        words = (
-            _SCHEMES.get(response, "at failures") if self.kind == "failure" else _WORDS[self.kind]
-        )
-        return (
-            words + "; late entry" * self.late_entry + "; right truncation" * self.right_truncated
-        )
+        words = _WORDS.get(self.kind) or _SCHEMES.get(response, "at failures")
+        truncation = {"late entry": self.late_entry, "right truncation": self.right_truncated}
+        return "; ".join([words, *(name for name, present in truncation.items() if present)])
 
     @abstractmethod
     def width(self, laws: Laws) -> int:

@@ -126,9 +126,8 @@ class UnitPlan(Plan):
         unknown = np.isnan(limit)
         if unknown.any():
             limit = np.tile(limit, (size, 1))
-            limit[:, unknown] = np.minimum(
-                self._censoring.draw(rows[unknown], size, rng), self._end
-            )
+            drawn = self._censoring.draw(rows[unknown], size, rng)
+            limit[:, unknown] = np.minimum(drawn, self._end)
         failed = (time <= limit).astype(float)
         return Sample(np.minimum(time, limit), failed, 1 - failed, limit=limit, row=rows)
 
@@ -179,13 +178,17 @@ class UnitPlan(Plan):
         return nodes if entry is None else replace(nodes, entry=entry[nodes.row])
 
     def response(self, sample: Sample, like: str) -> Response:
-        plan: Any = {"entry": sample.entry, "right_truncation": sample.truncation}
-        plan["limit"] = None if self.right_truncated else sample.limit
-        if sample.between is None or sample.lower is None:
-            return Surv(sample.time, sample.failed, **plan)
-        lower = np.where(sample.between > 0, sample.lower, sample.time)
-        upper = np.where(sample.events > 0, sample.time, np.inf)
-        return Surv(lower, upper, type="interval2", **plan)
+        limit = None if self.right_truncated else sample.limit
+        return as_surv(sample, limit=limit, right_truncation=sample.truncation)
+
+
+def as_surv(sample: Sample, **plan: Any) -> Surv:
+    """Return the response for rows whose units share an outcome, with further options of `Surv`."""
+    if sample.between is None or sample.lower is None:
+        return Surv(sample.time, sample.failed, entry=sample.entry, **plan)
+    lower = np.where(sample.between > 0, sample.lower, sample.time)
+    upper = np.where(sample.events > 0, sample.time, np.inf)
+    return Surv(lower, upper, type="interval2", entry=sample.entry, **plan)
 
 
 def _within(sample: Sample, age: Array) -> Sample:

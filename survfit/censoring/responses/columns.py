@@ -209,3 +209,9 @@ def number_rows(columns: Iterable[Any], length: int) -> Array:
         own, values = pd.factorize(column, sort=True, use_na_sentinel=False)
         codes = pd.factorize(codes * len(values) + own, sort=True)[0]
     return codes
+
+
+def distinct_rows(columns: Iterable[Any], length: int) -> tuple[Array, Array]:
+    """Return the place of the first row of each kind, and each row's kind."""
+    kinds = number_rows(columns, length)
+    return np.unique(kinds, return_index=True)[1], kinds

@@ -305,7 +305,8 @@ class Surv(Response):
             raise DataError(
                 f"{called()} doesn't allow here for id=, which gives a unit several rows. That "
                 "needs a regression of log time such as WeibullAFT, or LimitedFailure or "
-                "CompetingModes, fitted to such rows in memory. If no stress changes, give one row a unit and leave id= out."
+                "CompetingModes, fitted to such rows in memory. If no stress changes, give one "
+                "row a unit and leave id= out."
             )
         return self._counted_rows(weights, groups)
 

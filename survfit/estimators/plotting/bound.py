@@ -26,7 +26,8 @@ def draw_bound(bound: Any, scene: Scene, kind: str, level: float, ax: Any) -> An
             values = getattr(bound, f"predict_{kind}")(group.X, grid)["estimate"].to_numpy()
             band = (values, 1 + 0 * values) if kind == "survival" else (0 * values, values)
         lines.append(curves.Curve(label, grid, values, (grid, *band)))
-    title = f"{scene.paper.name} {kind}{' plot' * (kind == 'probability')}, with no failures"
+    what = "probability plot" if kind == "probability" else kind
+    title = f"{scene.paper.name} {what}, with no failures"
     if kind == "probability":
         return curves.probability(axes(ax), lines, scene.paper, title, scene.time, scene.heading)
     return curves.over_time(axes(ax), lines, kind, False, title, scene.time, scene.heading)

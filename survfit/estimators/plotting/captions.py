@@ -11,6 +11,7 @@ from survfit.inference.inversion import AMBIGUOUS
 from survfit.inference.options import METHODS, IntervalOptions
 from survfit.plots.canvas import MOST_BANDS, number, percent
 from survfit.plots.curves import Curve
+from survfit.utils.options import plural
 from survfit.utils.types import Array, RandomState
 
 _MOST_ESTIMATES = 8
@@ -37,7 +38,7 @@ class Bands:
     used: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        IntervalOptions(0.95 if self.level is None else self.level, self.method, self.alternative)
+        IntervalOptions.of(self.level, self.method, self.alternative)
         if self.band is not None and not isinstance(self.band, bool | np.bool_):
             raise DataError(f"band must be True, False or None; got {self.band!r}. See level=.")
         if self.band and self.level is None:
@@ -81,9 +82,9 @@ def _estimates(model: Any, fixed: Any) -> str:
     if count > _MOST_ESTIMATES:  # the last ones, such as the shape, set the lines' slope
         names = list(values)
         values = {name: values[name] for name in [*names[:5], *names[-2:]]}
-    words = [f"{k} = {number(v)}" + " (fixed)" * (k in fixed) for k, v in values.items()]
+    words = [f"{k} = {number(v)}" + (" (fixed)" if k in fixed else "") for k, v in values.items()]
     words = [each.replace(" ", "\N{NO-BREAK SPACE}") for each in words]
-    return ", ".join(words) + " (see the summary for the rest)" * (len(values) < count)
+    return ", ".join(words) + (" (see the summary for the rest)" if len(values) < count else "")
 
 
 def describe_fit(model: Any, bands: Bands) -> list[str]:
@@ -93,13 +94,13 @@ def describe_fit(model: Any, bands: Bands) -> list[str]:
         estimates += f"\nEstimated by {how}"
     survived = about.tally.get("right-censored", 0)
     failed = sum(about.tally.values()) - survived
-    units = f"{number(failed)} failure{'s' * bool(failed != 1)}, "
-    units += f"{number(survived)} survivor{'s' * bool(survived != 1)}"
+    units = f"{number(failed)} failure{plural(failed)}, "
+    units += f"{number(survived)} survivor{plural(survived)}"
     methods = [
         f"{METHODS[each]} ({each})" if each in METHODS else each
         for each in dict.fromkeys(bands.used)
     ]
-    return [*estimates.splitlines(), units + f"; {', '.join(methods)}" * bool(methods)]
+    return [*estimates.splitlines(), f"{units}; {', '.join(methods)}" if methods else units]
 
 
 def describe_life(lines: Sequence[Curve], named: bool, bands: Bands) -> list[str]:
@@ -107,10 +108,10 @@ def describe_life(lines: Sequence[Curve], named: bool, bands: Bands) -> list[str
     notes = []
     for line in lines:
         for share, estimate, lower, upper in [] if line.lives is None else line.lives:
-            note = f"{line.label}: " * named + f"B{percent(share)[:-1]} life {number(estimate)}"
+            note = f"B{percent(share)[:-1]} life {number(estimate)}"
             if bands.level is not None:
                 ends = {"greater": [lower], "less": [upper]}.get(bands.alternative, [lower, upper])
                 note += f", {percent(bands.level)} {_LIMITS[bands.alternative]} "
                 note += " to ".join(map(number, ends))
-            notes.append(note)
+            notes.append(f"{line.label}: {note}" if named else note)
     return notes

@@ -89,9 +89,8 @@ class LifePlots(CheckedKeywords, ABC):
         entry = group.sample.entry
         if entry is None or np.isneginf(entry.min()):
             return None, 1.0
-        return entry.min(), (group.model or self).predict_survival(group.X, entry.min())[
-            "estimate"
-        ].iloc[0]
+        reached = (group.model or self).predict_survival(group.X, entry.min())
+        return entry.min(), reached["estimate"].iloc[0]
 
     def _survivors(self, group: PlotGroup) -> tuple[Array, Array] | None:
         """Return where a group's survivors are, without those that stand in for unseen units.
@@ -210,9 +209,9 @@ class LifePlots(CheckedKeywords, ABC):
         if paper.quantile is np.log and paper.name != "Weibull":
             notes[0] += "; drawn on Weibull paper"
         title = bands.titled(f"{paper.name} probability plot", lines)
-        labels = title, scene.time, scene.heading
-        ax = axes(ax, 4.4 + 0.15 * len(notes) * caption)
-        return curves.probability(ax, lines, paper, *labels, grid[[0, -1]], notes * caption)
+        labels, notes = (title, scene.time, scene.heading), notes if caption else []
+        ax = axes(ax, 4.4 + 0.15 * len(notes))
+        return curves.probability(ax, lines, paper, *labels, grid[[0, -1]], notes)
 
     def _span(self, group: PlotGroup) -> Array:
         """Return the first and last times of interest for a group."""

@@ -41,19 +41,13 @@ def _against(fit: Fit, data: Any, against: Any) -> tuple[Array, str, bool, list[
     rows, model = np.arange(len(fit.sample)), fit.model
     if not fit.covariates:
         return rows if fit.source.kept is None else fit.source.kept, "Row", False, None
-    laws = fit.likelihood.laws(fit.estimate)
+    laws, time = fit.likelihood.laws(fit.estimate), time_label(fit.source, fit.plan)
     median = laws.quantile(np.full(len(rows), np.log(2)), rows)
     if not np.isfinite(median).all():  # under half of some rows' units ever fail
         y = np.median(fit.sample.time[fit.sample.events > 0])
         chance = -np.expm1(-laws.cumulative_hazard(np.full(len(rows), y), rows))
-        label = f"Fitted chance of failing by {model.to_time(y):.3g}"
-        return chance, f"{label} ({time_label(fit.source, fit.plan)})", False, None
-    return (
-        model.to_time(median),
-        f"Fitted median of {time_label(fit.source, fit.plan)}",
-        model.positive,
-        None,
-    )
+        return chance, f"Fitted chance of failing by {model.to_time(y):.3g} ({time})", False, None
+    return model.to_time(median), f"Fitted median of {time}", model.positive, None
 
 
 def _cox_snell_points(fit: Fit) -> tuple[Array, Array]:
@@ -175,8 +169,7 @@ class RegressionPlots(LifePlots):
 
     def _parameters(self, names: Sequence[Any]) -> tuple[Estimand, list[bool]]:
         """Return the estimand for some parameters, and which of them are positive."""
-        known = dict.fromkeys([*self._fitted.coordinates.names, *self._fitted.textbook])
-        estimand = self._estimand([choose("parm", name, known) for name in names], False)
+        estimand = self._estimand([choose("parm", k, self._fitted.named) for k in names], False)
         if not estimand.loading.any(axis=(1, 2)).all():
             raise DataError(f"Among {listing(names)} is a fixed parameter, which has no profile.")
         with np.errstate(all="ignore"):
@@ -239,19 +232,12 @@ class RegressionPlots(LifePlots):
         >>> model.plot_contours(["scale", "shape"]).get_ylabel()
         'shape'
         """
-        fit, textbook = self._fitted, self._fitted.textbook
-        if parm is None and len(fit.theta) == 2:
-            usual, coordinates = (
-                {each.source: name for name, each in textbook.items()},
-                fit.coordinates,
-            )
-            parm = [
-                usual.get(i, coordinates.names[i])
-                for i in np.flatnonzero(coordinates.free).tolist()
-            ]
+        fit = self._fitted
+        if parm is None and len(fit.theta) == 2:  # in the family's usual terms, where it has them
+            usual = {each.source: name for name, each in (fit.named | fit.textbook).items()}
+            parm = [usual[i] for i in np.flatnonzero(fit.coordinates.free).tolist()]
         if parm is None or isinstance(parm, str) or len(parm) != 2:
-            known = dict.fromkeys([*fit.coordinates.names, *textbook])
-            raise DataError(f"parm must name two parameters, from {listing(known)}.")
+            raise DataError(f"parm must name two parameters, from {listing(fit.named)}.")
         estimand, positive = self._parameters(parm)
         loading = estimand.loading[:, 0]
         if np.array_equal(*loading):
@@ -259,9 +245,8 @@ class RegressionPlots(LifePlots):
         levels = sorted({probability("level", each) for each in np.ravel(level).tolist() or [None]})
         height = special.chdtri(2, 1 - levels[-1])
         with np.errstate(all="ignore"):
-            mesh, deviance, closed = profile_surface(
-                self._inference().about("profile"), loading, height
-            )
+            about = self._inference().about("profile")
+            mesh, deviance, closed = profile_surface(about, loading, height)
             mesh = np.moveaxis(estimand.reported(np.moveaxis(mesh, 0, -1)), -1, 0)
             estimate = estimand.reported(estimand.value(fit.theta))
         if not closed:

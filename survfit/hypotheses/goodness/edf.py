@@ -30,6 +30,7 @@ from survfit.hypotheses.monte_carlo import (
 )
 from survfit.hypotheses.results import CriticalValue, HypothesisResult, Power
 from survfit.hypotheses.simulator import Simulator
+from survfit.inference.large_samples import EDF_FAILURES
 from survfit.models.exponential.spacings import SCALES, check_location
 from survfit.utils.limits import MANY_ROWS
 from survfit.utils.options import N_RESAMPLES, choose, probability
@@ -37,8 +38,6 @@ from survfit.utils.parallel import one_blas_thread
 from survfit.utils.report import number
 from survfit.utils.types import Array, RandomState
 
-#: From this many failures, the default takes the statistic's large-sample law.
-MANY_FAILURES = 500
 _LIMIT_NOTE = (
     "With so much data, the p-value is from the statistic's large-sample law under this "
     "censoring, allowing for the estimates. Give n_resamples= to refit simulated samples instead."
@@ -102,16 +101,7 @@ class EDFTest(GoodnessTest):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self.family = family
-        self.statistic = statistic
-        self.variant = variant
-        self.estimator = estimator
-        self.location = location
-        self.method = method
-        self.n_resamples = n_resamples
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+        self._keep(locals())
         self._check()
 
     def _check(self) -> None:
@@ -186,9 +176,9 @@ class EDFTest(GoodnessTest):
     ) -> tuple[dict[str, Any], list[str]]:
         """Refit simulated samples, unless the default can take the large-sample law."""
         simulator, sample, null = self._simulator(), tested.sample, tested.null
-        notes = [BOOTSTRAP_NOTE] * (not tested.pivotal)
+        notes = [] if tested.pivotal else [BOOTSTRAP_NOTE]
         failures = sample.failed.sum()
-        large = failures >= MANY_FAILURES or len(sample) > MANY_ROWS
+        large = failures >= EDF_FAILURES or len(sample) > MANY_ROWS
         if simulator.budgeted and large and sample.between is None and self.variant != "kang_lee":
             found, notes = limit_pvalue(null, sample, theta, value, simulator), [_LIMIT_NOTE]
             if failures < 100:
@@ -230,11 +220,11 @@ class EDFTest(GoodnessTest):
             "Units": f"{sample.units.sum():,.0f} ({sample.failed.sum():,.0f} failure times seen)",
             "Estimates": ", ".join(f"{name} {number(each)}" for name, each in estimates.items()),
         }
-        name = STATISTICS[self.statistic or "ad"] + ", weighted" * tested.null.weighted
+        name = STATISTICS[self.statistic or "ad"] + (", weighted" if tested.null.weighted else "")
         return HypothesisResult(
             title="EDF test of fit",
             statistic=value,
-            statistic_name=name + ", Kang and Lee's form" * (self.variant == "kang_lee"),
+            statistic_name=f"{name}, Kang and Lee's form" if self.variant == "kang_lee" else name,
             facts=facts,
             notes=(*tested.notes, *notes, *ties),
             **outcome,

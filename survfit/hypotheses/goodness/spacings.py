@@ -83,13 +83,7 @@ class SpacingsTest(GoodnessTest):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self.family = family
-        self.statistic = statistic
-        self.method = method
-        self.n_resamples = n_resamples
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+        self._keep(locals())
         self._check()
 
     @property
@@ -99,9 +93,9 @@ class SpacingsTest(GoodnessTest):
     def _check(self) -> None:
         super()._check()
         choose("statistic", self.statistic, (*STATISTICS, None))
-        methods = ["monte_carlo", *["asymptotic"] * (self._name == "tiku")]
+        methods = ["monte_carlo", "asymptotic"] if self._name == "tiku" else ["monte_carlo"]
         if self.family in EXPONENTIALS:
-            methods += ["exact"] * (self._name == "tiku")
+            methods += ["exact"] if self._name == "tiku" else []
         elif not FAMILIES[self.family].location_scale:
             raise DataError(
                 f"The spacings of the {self.family!r} family depend on its shape. Use EDFTest."
@@ -185,7 +179,7 @@ class SpacingsTest(GoodnessTest):
             "statistic": each,
         }
         labels = pd.Index(list(responses), name="sample", tupleize_cols=False)
-        own = ", each sample with its own parameters" * (len(parts) > 1)
+        own = ", each sample with its own parameters" if len(parts) > 1 else ""
         return HypothesisResult(
             title="Spacings test of fit",
             statistic=value,

@@ -9,11 +9,9 @@ from survfit.hypotheses.homogeneity.group_statistic import GroupStatistic
 from survfit.hypotheses.homogeneity.groups import Groups
 from survfit.hypotheses.homogeneity.hypothesis import Hypothesis
 from survfit.hypotheses.homogeneity.likelihood_ratio import LikelihoodRatio
+from survfit.inference.large_samples import HOMOGENEITY_FAILURES
 from survfit.utils.limits import MANY_ROWS
 from survfit.utils.options import choose, listing
-
-#: With this many failures in every group, "auto" trusts the chi-square law.
-MANY_FAILURES = 1_000
 
 _UNBALANCED = (
     "The marginal likelihood ratio is used, since the groups differ in size or censoring, and the "
@@ -53,7 +51,9 @@ def choose_statistic(
         if not any(marks):
             return ""
         found = dict.fromkeys(g.censoring for g, mark in zip(groups, marks, strict=True) if mark)
-        words = " and ".join(each + " censoring" * (each != "late entry") for each in found)
+        words = " and ".join(
+            each if each == "late entry" else f"{each} censoring" for each in found
+        )
         return f"is not valid under the {words} of {groups.named(marks)}"
 
     kinds = candidates(hypothesis, statistic)
@@ -62,7 +62,7 @@ def choose_statistic(
         if not obstacle(kind):
             name = statistic or kind.statistics[0]
             note = f"The likelihood ratio is used, since {wanted} {obstacle(kinds[0])}."
-            notes = [note] * (name != wanted)
+            notes = [] if name == wanted else [note]
             # The adjustment is what keeps a chi-square p-value near its level.
             unasked = statistic is None and method != "asymptotic" and not groups.obstacle
             if unasked and name == "adjusted_score" and not groups.balanced:
@@ -96,10 +96,12 @@ def _imbalance(hypothesis: Hypothesis, statistic: str, groups: Groups) -> list[s
 def choose_method(statistic: GroupStatistic, method: str) -> tuple[str, list[str]]:
     """Return the method to use, with notes on why; refuse one that doesn't apply."""
     simulated = "monte_carlo" if statistic.pivotal else "bootstrap"
-    offered = ["exact"] * (statistic.exact() is not None) + [simulated]
-    offered += ["asymptotic"] * (statistic.asymptotic(None) is not None)
+    offered = [simulated] if statistic.exact() is None else ["exact", simulated]
+    offered += [] if statistic.asymptotic(None) is None else ["asymptotic"]
     if method == "auto" and "exact" not in offered and "asymptotic" in offered and large(statistic):
-        note = f"Every group has {MANY_FAILURES:,} failures or more, so nothing is simulated."
+        note = (
+            f"Every group has {HOMOGENEITY_FAILURES:,} failures or more, so nothing is simulated."
+        )
         return "asymptotic", [note]
     rows = len(statistic.groups.batch.sample)
     if method == "auto" and offered[0] != "exact" and "asymptotic" in offered and rows > MANY_ROWS:
@@ -122,9 +124,9 @@ def choose_method(statistic: GroupStatistic, method: str) -> tuple[str, list[str
     elif method in ("monte_carlo", "bootstrap"):
         method = simulated
     check_method(method, offered, f"the statistic {statistic.name!r} with these groups")
-    return method, [BOOTSTRAP_NOTE] * (method == "bootstrap")
+    return method, [BOOTSTRAP_NOTE] if method == "bootstrap" else []
 
 
 def large(statistic: GroupStatistic) -> bool:
     """Whether every group has so many failures that large-sample theory holds."""
-    return bool(statistic.groups.batch.failures.min() >= MANY_FAILURES)
+    return bool(statistic.groups.batch.failures.min() >= HOMOGENEITY_FAILURES)

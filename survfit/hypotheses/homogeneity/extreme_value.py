@@ -85,7 +85,7 @@ def _solve(batch: Batch, *, common: bool, marginal: bool = False, power: int = 0
 def _invariant_loglik(batch: Batch) -> Array:
     """Return the log-likelihood of the differences between locations over b, at their estimates.
 
-    A common location and b are integrated out under the invariant measure: the first exactly, and
+    A common location and b are integrated out under the invariant prior: the first exactly, and
     log b by Laplace's method. With no nuisance parameter left, the test is nearly unbiased.
     """
     found, failures = _solve(batch, common=True, power=1), batch.failures

@@ -90,9 +90,7 @@ class HomogeneityTest(HypothesisTest):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self.family, self.parameter, self.statistic = family, parameter, statistic
-        self.method, self.n_resamples, self.random_state = method, n_resamples, random_state
-        self.n_jobs, self.progress = n_jobs, progress
+        self._keep(locals())
         self._check()
 
     def _check(self) -> None:

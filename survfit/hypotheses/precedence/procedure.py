@@ -81,13 +81,7 @@ class PrecedenceTest(HypothesisTest):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> None:
-        self.statistic = statistic
-        self.alternative = alternative
-        self.method = method
-        self.n_resamples = n_resamples
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.progress = progress
+        self._keep(locals())
         self._check()
 
     @one_blas_thread

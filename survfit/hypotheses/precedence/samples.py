@@ -10,7 +10,7 @@ from survfit.censoring import FailurePlan, Response, Sample, Scheme, TypeII
 from survfit.exceptions import DataError, warn
 from survfit.hypotheses.inputs import blame, check_units
 from survfit.hypotheses.precedence.statistics import stopped_at
-from survfit.utils.options import listing, nearest, whole
+from survfit.utils.options import listing, nearest, plural, whole
 from survfit.utils.types import Array
 
 #: Units in one sample. It keeps every score a whole number that a float holds exactly.
@@ -118,7 +118,7 @@ def _read_control(label: Hashable, response: Response, r: int | None) -> Control
             "before them. Run it until it has one, or swap the samples."
         )
     if r is not None and r > seen:
-        raise DataError(f"It has {seen:,} failure{'s' * (seen > 1)}, fewer than r = {r:,}.")
+        raise DataError(f"It has {seen:,} failure{plural(seen)}, fewer than r = {r:,}.")
     order = np.argsort(time)
     stop = time[order][np.searchsorted(np.cumsum(failed[order]), r or seen)]
     response.refuse(

@@ -47,10 +47,8 @@ def _tangent_log_q(profile: Profile, constrained: ConstrainedFit) -> Array:
             terms = likelihood.terms(theta)
             in_time = [terms[1], *terms[1 + k : 1 + 2 * k]]
         else:
-            at = likelihood.predictors(theta)
-            up, down = (
-                model.terms(replace(sample, time=sample.time + h), at) for h in (step, -step)
-            )
+            moved = (replace(sample, time=sample.time + h) for h in (step, -step))
+            up, down = (model.terms(each, likelihood.predictors(theta)) for each in moved)
             in_time = [(a - b) / (2 * step) for a, b in zip(up[: 1 + k], down, strict=False)]
         return times(moves, in_time[0]), moves @ likelihood.chain(in_time[1:]).transpose(0, 2, 1)
 

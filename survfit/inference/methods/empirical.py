@@ -32,10 +32,10 @@ from survfit.utils.types import Array
 REPLICATES = 150
 
 
-def enough_rows(likelihood: Likelihood, theta: Array, hessian: Array) -> bool:
+def enough_rows(fit: Fit) -> bool:
     """Whether the units' scores vary in every direction, as the adjustment needs."""
-    scores = likelihood.contributions(theta)[1]
-    return bool(linalg.eigvalsh(scores @ scores.T, -hessian)[0] > 1e-6)
+    scores = fit.likelihood.contributions(fit.theta)[1]
+    return bool(linalg.eigvalsh(scores @ scores.T, -fit.hessian)[0] > 1e-6)
 
 
 def empirical_root(
@@ -48,11 +48,8 @@ def empirical_root(
     units, root = replicates or profile.likelihood, constrained.root
     values, scores = units.contributions(profile.maxima)
     null_values, null_scores = units.contributions(constrained.theta)
-    log_u = constrained.log_departure(
-        scores @ scores.transpose(0, 2, 1),
-        scores @ null_scores.transpose(0, 2, 1),
-        times(scores, values - null_values),
-    )
+    change = times(scores, values - null_values)
+    log_u = constrained.log_departure(scores @ scores.mT, scores @ null_scores.mT, change)
     shift = (log_u - np.log(np.abs(root))) / root
     return faded(root + shift, fallback(profile, constrained), constrained)
 
@@ -80,8 +77,7 @@ def averaged(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
     replicates = replicated(fit)
 
     def statistic(profile: Profile, constrained: ConstrainedFit) -> Array:
-        return (
-            empirical_root(profile, constrained) + empirical_root(profile, constrained, replicates)
-        ) / 2
+        observed = empirical_root(profile, constrained)
+        return (observed + empirical_root(profile, constrained, replicates)) / 2
 
     return invert(Profile.of(fit, estimand), statistic, request, "averaged")

@@ -30,11 +30,7 @@ def score_moments(
     likelihood: Likelihood, plan: Plan, constrained: ConstrainedFit
 ) -> tuple[Array, Array, Array]:
     """Return the variance, bias and third cumulant of the profile's slope at constrained fits."""
-    theta, normal, constraint_hessian = (
-        constrained.theta,
-        constrained.tangent.normal,
-        constrained.tangent.constraint_hessian,
-    )
+    theta, (normal, constraint_hessian, *_) = constrained.theta, constrained.tangent
 
     def nodes(truth: Array) -> Likelihood:
         return likelihood.on(plan.expected(likelihood.laws(truth)))
@@ -43,7 +39,9 @@ def score_moments(
 
     def derivative(direction: Array, of_information: bool) -> Array:
         """Differentiate E(Hessian) at a fixed truth (kappa), or the information (D)."""
-        step = _STEP / np.maximum(Ascent(likelihood).measure(theta, direction)[0], 1e-100)[:, None]
+        step = (
+            _STEP / np.maximum(Ascent(likelihood).step_size(theta, direction)[0], 1e-100)[:, None]
+        )
         ends = [theta + step * direction, theta - step * direction]
         up, down = ((nodes(at) if of_information else here).evaluate(at).hessian for at in ends)
         return (down - up if of_information else up - down) / (2 * step[..., None])
@@ -56,14 +54,8 @@ def score_moments(
     c = pull * variance[:, None]
     nuisance = cov - c[..., None] * pull[:, None]
     kappa = derivative(c, False)
-    bias = (
-        nuisance
-        * (
-            kappa
-            if constraint_hessian is None
-            else kappa - variance[:, None, None] * constraint_hessian
-        )
-    ).sum((1, 2))
+    curvature = 0.0 if constraint_hessian is None else variance[:, None, None] * constraint_hessian
+    bias = (nuisance * (kappa - curvature)).sum((1, 2))
     for t in range(likelihood.size):
         axis = np.broadcast_to(np.eye(likelihood.size)[t], theta.shape)
         bias += 2 * dot(times(derivative(axis, True), nuisance[:, t]), c)

@@ -27,6 +27,7 @@ from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.optimize.linalg import inverse
 from survfit.optimize.newton import Maximum
+from survfit.utils.arrays import slices
 from survfit.utils.limits import MAX_CELLS, MAX_RESAMPLES
 from survfit.utils.options import whole
 from survfit.utils.types import Array
@@ -107,9 +108,7 @@ def limits_from_draws(
     That has shape (size, estimands).
     """
     lower, upper, greater, less = np.full((4, len(estimand)), np.nan)
-    step = max(1, _CELLS // (size * estimand.loading.shape[-1]))
-    for first in range(0, len(estimand), step):
-        part = slice(first, first + step)
+    for part in slices(len(estimand), _CELLS // (size * estimand.loading.shape[-1])):
         values = draw(estimand.take(part))
         lower[part], upper[part] = order_limits(values, request)
         if estimand.null is not None:

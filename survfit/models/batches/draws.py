@@ -28,13 +28,8 @@ def draw_thetas(fit: Fit, points: Array) -> Draws:
     if likelihood.free_sd and (spread := SpreadProfile(fit, strata, 0.05)).usable:
         grid, density = spread.density()
         others = CubicSpline(spread.t, spread.theta[:, :-1])
-        ridge = Ridge(
-            lambda t: np.c_[others(t), spread.sd_at(t)],
-            inverse(spread.information),
-            spread.t,
-            grid,
-            np.log(density),
-        )
+        along = inverse(spread.information), spread.t, grid, np.log(density)
+        ridge = Ridge(lambda t: np.c_[others(t), spread.sd_at(t)], *along)
     elif likelihood.free_sd:
         note = "The data say too little for the likelihood to be integrated over sd."
     # Only the coefficients that are estimated within batches have errors that grow with sigma.
@@ -43,6 +38,5 @@ def draw_thetas(fit: Fit, points: Array) -> Draws:
     few = min(fit.n_events, 2 * strata.support) < FEWEST_FAILURES
     if few or likelihood.model.flat(likelihood.widths):
         note = "The likelihood is far from normal: a shape is free, or some level has few failures."
-    return draw(likelihood, ridge, points)._replace(
-        note=note and f"{note} These limits may be too narrow."
-    )
+    note = note and f"{note} These limits may be too narrow."
+    return draw(likelihood, ridge, points)._replace(note=note)

@@ -54,9 +54,8 @@ class BatchFleet(Fleet):
     def of(cls, fit: Fit, fleet: Fleet, batch: Array, note: str) -> "BatchFleet":
         batches, places = np.unique(batch, return_inverse=True)
         rows = cast(Wrapper, fit.model).part(fleet.likelihood)
-        return cls(
-            rows, fleet.start, fleet.end, rows.size + places, fit=fit, batches=batches, note=note
-        )
+        shift = rows.size + places
+        return cls(rows, fleet.start, fleet.end, shift, fit=fit, batches=batches, note=note)
 
     @property
     def _fitted(self) -> BatchLikelihood:
@@ -77,9 +76,8 @@ class BatchFleet(Fleet):
         if len(known):
             laws = shift_laws(self._fitted, theta[None], half)
             u[:, : len(known)], logs[:, : len(known)] = (each[:, 0, known] for each in laws)
-        return np.c_[np.tile(theta[: self.likelihood.size], (len(u), 1)), eta[-1] * u], ShiftLaws(
-            u, logs
-        ).weights
+        own = np.tile(theta[: self.likelihood.size], (len(u), 1))
+        return np.c_[own, eta[-1] * u], ShiftLaws(u, logs).weights
 
     def chance(self, theta: Array, period: int = 0) -> Array:
         """Return each row's chance at the estimates, averaged over its batch's shift."""
@@ -93,27 +91,23 @@ class BatchFleet(Fleet):
     ) -> Draws:
         fit, known, even = self.fit, len(self._known), min(len(self.batches), 32)
         most = max(_MOST_SHIFTS // len(self.batches), 256)
-        points = sobol(
-            min(max(request.n_resamples // 5, 1000), most), even + len(fit.theta) + 1, rng
-        )
+        count = min(max(request.n_resamples // 5, 1000), most)
+        points = sobol(count, even + len(fit.theta) + 1, rng)
         if not inference.obstacle("integrated") and method not in ("bootstrap", "asymptotic"):
             thetas, _, _, note = draw_thetas(fit, points[:, even:])
             method = "profile"
         else:
             found = inference.draws(method, request, rng)
-            thetas, method = (
-                found.thetas[rng.permutation(found.picks(len(points), rng))],
-                found.method,
-            )
+            thetas = found.thetas[rng.permutation(found.picks(len(points), rng))]
             note = join_notes(found.note, FEW_BATCHES if len(fit.theta) else "")
+            method = found.method
         p = np.c_[points[:, :even], rng.random((len(points), len(self.batches) - even))]
         sd = np.reshape(self._fitted.typical(thetas)[-1], (-1, 1))
         p[:, known:] = sd * special.ndtri(p[:, known:])
         if known:
             p[:, :known] = draw_shifts(self._fitted, thetas, self._known, p[:, :known])
-        return Draws.equal(
-            np.c_[thetas[:, : self.likelihood.size], p], method, join_notes(self.note, note)
-        )
+        thetas = np.c_[thetas[:, : self.likelihood.size], p]
+        return Draws.equal(thetas, method, join_notes(self.note, note))
 
 
 def batches_of(model: RandomBatch, table: Table | None, count: int) -> tuple[Array, str]:

@@ -41,6 +41,8 @@ _NOT_INTEGRATED = (
 
 
 class BatchInference(Inference, model=RandomBatch):
+    own_default, wald_caution = "integrated", FEW_BATCHES
+
     @property
     def model(self) -> RandomBatch:
         return cast(RandomBatch, self.fit.model)
@@ -63,17 +65,8 @@ class BatchInference(Inference, model=RandomBatch):
         if method == "integrated" and (self.fit.robust or not len(self.fit.theta)):
             return "needs free parameters, and takes no account of a robust covariance"
         if method in REGULAR and method not in ("wald", *_OWN):
-            return (
-                f"takes the units as independent, and with {self.model.term} only the batches are"
-            )
+            return f"needs independent units, and with {self.model.term} only the batches are"
         return super().obstacle(method)
-
-    def default(self) -> tuple[str, str]:
-        method, note = super().default()
-        return method, join_notes(note, FEW_BATCHES) if method == "wald" else note
-
-    def small_sample_default(self) -> tuple[str, str]:
-        return "integrated", ""
 
     def choose(self, request: IntervalOptions) -> tuple[str, str]:
         method, note = super().choose(request)
@@ -96,9 +89,8 @@ class BatchInference(Inference, model=RandomBatch):
         found, free_sd = self.limits(estimand, request), self.fit.objective.widths[-1] is None
         if not (free_sd and found.method in _OWN and estimand.null is not None):
             return found
-        return found.noted(
-            f"The p-value of {self.model.sd_name} is one-sided, and allows for 0 being the end of its range."
-        )
+        name = self.model.sd_name
+        return found.noted(f"The p-value of {name} is one-sided, as 0 is the end of its range.")
 
     def unused(self, table: Table) -> str:
         note = (
@@ -131,9 +123,8 @@ class BatchInference(Inference, model=RandomBatch):
         return BatchFleet.of(self.fit, fleet, *batches_of(self.model, table, len(fleet.counts)))
 
     def irregular(self, small: Model, large: Model) -> bool:
-        return (
-            not isinstance(small, RandomBatch) or small.absent or len(small.labels) < MANY_BATCHES
-        )
+        batches = len(small.labels) if isinstance(small, RandomBatch) and not small.absent else 0
+        return batches < MANY_BATCHES
 
     def null_law(self, small: NestedFit, large: NestedFit, statistic: float, most: int) -> NullLaw:
         pvalue = matched_pvalue(self.fit, small[1:3], large[1:3], statistic)
@@ -150,9 +141,9 @@ class BatchInference(Inference, model=RandomBatch):
         fit, likelihood, notes = self.fit, cast(BatchLikelihood, self.fit.likelihood), []
         if likelihood.free_sd and fit.theta[-1] == 0:
             notes.append(
-                f"{self.model.sd_name} is estimated as 0, the end of its range: the batches differ no "
-                "more than their units would by chance. Only its upper limit says how large it may "
-                "be; its standard error doesn't."
+                f"{self.model.sd_name} is estimated as 0, the end of its range: the batches differ "
+                "no more than their units would by chance. Only its upper limit says how large it "
+                "may be; its standard error doesn't."
             )
         if likelihood.free_sd and likelihood.layout.add(fit.sample.units).max() <= 1:
             notes.append(

@@ -182,14 +182,12 @@ def batch_integrals(
     size, slopes = int(np.sqrt(len(means))), None
     if by_row:
         slopes = np.empty((len(designs), count, len(sample)))
-        slopes[:, every.draw, every.index] = rows.reshape(-1, longest, len(u))[
-            :, every.place, every.owner
-        ]
+        rows = rows.reshape(-1, longest, len(u))
+        slopes[:, every.draw, every.index] = rows[:, every.place, every.owner]
     gradient = means[:size].reshape(size, count, -1)
     hessian = means[size:].reshape(size, *gradient.shape) - gradient[:, None] * gradient
-    return Integrals(
-        value.reshape(count, -1), gradient, hessian, (u * every.sd).reshape(count, -1), slopes
-    )
+    shift = (u * every.sd).reshape(count, -1)
+    return Integrals(value.reshape(count, -1), gradient, hessian, shift, slopes)
 
 
 def _frailty_terms(failures: Array, log_hazard: Array, ratio: Array) -> list[Array]:
@@ -234,10 +232,8 @@ def extreme_value_sums(
     total, ratio = np.add.reduceat(share, starts, axis=1), sd * inverse
     share /= np.repeat(total, sizes, axis=1)
     failures = np.add.reduceat(sample.failed, starts, axis=-1) + 0 * total
-    given = failures, top + np.log(total), ratio + 0 * total
-    value, a, r, aa, ar, rr = (
-        each.reshape(total.shape) for each in _frailty_terms(*(each.ravel() for each in given))
-    )
+    terms = _frailty_terms(*map(np.ravel, (failures, top + np.log(total), ratio + 0 * total)))
+    value, a, r, aa, ar, rr = (each.reshape(total.shape) for each in terms)
     # The gradients of each row's z, of each batch's log hazard, and of sd / sigma.
     of_z, of_ratio = np.zeros((len(z), p + 2, z.shape[1])), np.zeros((len(z), p + 2, 1))
     of_z[:, :p], of_z[:, p] = x * -inverse[..., None], -z

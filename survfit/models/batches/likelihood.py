@@ -13,9 +13,9 @@ from survfit.families.law import Law
 from survfit.likelihood.batch import newton_batch
 from survfit.likelihood.distribution import RowLaws
 from survfit.likelihood.loglik import CHUNK, Likelihood, projection
-from survfit.likelihood.objective import Objective
 from survfit.models.batches.integrals import Integrals, Layout, batch_integrals, extreme_value_sums
 from survfit.optimize.newton import Ascent, Maximum, Sums, maximise, newton
+from survfit.utils.arrays import assign
 from survfit.utils.types import Array
 
 _MOST_EVALUATIONS = 80
@@ -62,7 +62,7 @@ class BatchLikelihood(Likelihood):
         return super().facts() | {"Batches": f"{len(units):,}, of size {sizes}"}
 
     def in_units(self, theta: Array, step: Array) -> Array:
-        """The likelihood is the same at -sd, so sd's unit is kept small enough for no step to get there."""
+        """The likelihood is the same at -sd, so sd's unit is too small for a step to get there."""
         sizes = super().in_units(theta, step)
         if self.free_sd:
             variance = np.exp(2 * self.model.log_spread(self.typical(theta))) / self._mean_size
@@ -107,13 +107,9 @@ class BatchLikelihood(Likelihood):
         free = np.r_[[True] * len(rows.x), self.concave, self.free_sd].astype(bool)
         return Sums(sums.value, sums.gradient[:, free], sums.hessian[:, free][:, :, free])
 
-    def evaluate(self, theta: Array) -> Sums:
-        if len(theta) * len(self.sample) <= CHUNK:
-            return Objective.evaluate(self, theta)
-        return super().evaluate(theta)
-
-    def sums(self, theta: Array) -> Sums:
-        return self.unpenalised(theta)
+    @property
+    def block(self) -> int:
+        return CHUNK // len(self.sample)
 
     def values(self, theta: Array) -> Array:
         return self.unpenalised(np.atleast_2d(theta)).value.reshape(theta.shape[:-1])
@@ -125,9 +121,8 @@ class BatchLikelihood(Likelihood):
     def contributions(self, theta: Array) -> tuple[Array, Array]:
         found = self.integrals(theta)
         values, scores = found.value, found.gradient[: self.size].swapaxes(0, 1)
-        return (
-            (values, scores) if theta.ndim == 2 or self.sample.batched else (values[0], scores[0])
-        )
+        several = theta.ndim == 2 or self.sample.batched
+        return (values, scores) if several else (values[0], scores[0])
 
     def row_scores(self, theta: Array) -> tuple[Array, Array]:
         raise DataError(
@@ -138,9 +133,8 @@ class BatchLikelihood(Likelihood):
 
     def given(self, theta: Array, shifts: Array) -> RowLaws:
         """Return the rows' laws given their batches' shifts, which run along the last axis."""
-        return self.pooled.laws(theta[..., : self.pooled.size]).shifted(
-            shifts[..., self.extras["batch"]]
-        )
+        laws = self.pooled.laws(theta[..., : self.pooled.size])
+        return laws.shifted(shifts[..., self.extras["batch"]])
 
     def drawn_laws(self, theta: Array, size: int, rng: np.random.Generator) -> RowLaws:
         """Every sample has new shifts."""
@@ -184,7 +178,6 @@ class BatchLikelihood(Likelihood):
                 theta = np.column_stack([null.theta[edge], np.zeros(len(edge))])
                 sums = self.samples(edge).evaluate(theta)
                 peak = sums.hessian[:, -1, -1] < 0
-                for whole, part in zip(found, (theta, *sums, peak, 0 * theta), strict=True):
-                    whole[edge[peak]] = part[peak]
+                assign(found, edge[peak], (theta, *sums, peak, 0 * theta), peak)
         found.converged[self.model.degenerate(self, found.theta)] = False
         return found

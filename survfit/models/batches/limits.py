@@ -157,7 +157,7 @@ class BatchMethod:
         if self.method == "empirical":
             return Profile.of(self.fit, estimand)
         objective, found = self.peak
-        profile = Profile.about(objective, estimand, found.theta, found.value, found.hessian)
+        profile = Profile.about(objective, estimand, found)
         # A log-concave family has a rival branch only at sd = 0, which the prior rules out.
         concave = self.strata.likelihood.pooled
         single = self.method == "integrated" and concave.model.log_concave(concave)
@@ -186,15 +186,12 @@ class BatchMethod:
             lower, upper = self.spread.lower(z, score), self.spread.upper(request.tail)
         else:
             objective, found = _penalised(self.strata)
-            one = Profile.about(
-                objective, estimand.take([0]), found.theta, found.value, found.hessian
-            )
+            one = Profile.about(objective, estimand.take([0]), found)
             lower, upper = 0.0, find_crossings(one, signed_root, np.array([z])).psi[0]
             if root > z:  # in log sd, since the likelihood rises again past 0
                 start = np.log([strata.sd]) - np.minimum(z * one.se / strata.sd, 1)
-                lower = np.exp(
-                    find_root(lambda s: one.reach(np.exp(s)).root + z, start, tolerance=1e-7)
-                )[0]
+                log_sd = find_root(lambda s: one.reach(np.exp(s)).root + z, start, tolerance=1e-7)
+                lower = np.exp(log_sd[0])
         pvalue = special.ndtr(-score) if root else 1.0
         # A two-sided request doubles the smaller tail, but this test has only one.
         greater = pvalue / 2 if request.alternative == "two-sided" else pvalue

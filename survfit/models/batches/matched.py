@@ -88,9 +88,8 @@ def matched_pvalue(
         df, count = len(theta) - len(null), min(len(outer.layout.sizes), fit.n_events)
         if len(outer.layout.sizes) >= MANY_BATCHES and count > 2 * len(theta):
             size = len(outer.x) + 1  # each batch is an observation, less those that are spent
-            return float(
-                special.chdtrc(df, statistic / bartlett_factor(size, df, count - size + df / 2))
-            )
+            factor = bartlett_factor(size, df, count - size + df / 2)
+            return float(special.chdtrc(df, statistic / factor))
         if len(outer.layout.sizes) > _MOST_SIMULATED:
             return None
         kept, p = projection(outer.x) @ inner.x.T, len(inner.x)

@@ -34,9 +34,10 @@ from survfit.models.batches.integrals import Layout, batch_integrals
 from survfit.models.batches.likelihood import BatchLikelihood
 from survfit.models.location_scale.existence import check_infinite_q
 from survfit.optimize.newton import Maximum
-from survfit.optimize.roots import find_root
+from survfit.utils.arrays import once_if_shared, slices
 from survfit.utils.labels import warn_of_near_twins
 from survfit.utils.limits import MAX_CELLS
+from survfit.utils.options import only_mle
 from survfit.utils.types import Array
 
 #: Batches in one fit; and their number times the square of the number of parameters.
@@ -47,12 +48,6 @@ _VANISHED = 1e-5
 _PARTS = np.array([[2e-9, 0.29, 7.4], [6e-4, 1.39, 20.0]])
 _MOST_NODES = 400
 
-#: The values of some options that allow for batches.
-_ALLOWED: dict[str, list[Any]] = {
-    "method": ["mle"],
-    "bias_correction": [None],
-    "cov_type": ["observed", "robust"],
-}
 
 LINKS["nonnegative"] = Link(
     lambda v: np.where(v >= 0, v, np.nan),
@@ -86,12 +81,8 @@ class RandomBatch(Wrapper):
                 f"{column!r} has {len(labels):,} batches, and the limit is {MAX_BATCHES:,}. If it "
                 "is an ID, leave it out."
             )
-        for name, values in _ALLOWED.items():
-            if options.get(name, values[0]) not in values:
-                raise DataError(
-                    f"{name}={options[name]!r} can't go with (1 | {column}), in which the batches "
-                    f"are the independent units. Use {name}={' or '.join(map(repr, values))}."
-                )
+        reason = f"can't go with (1 | {column}), in which the batches are the independent units."
+        only_mle(options, ["observed", "robust"], f"{reason} Use")
         fixed = options.get("fixed")
         absent = isinstance(fixed, dict) and np.array_equal(fixed.get(f"sd({column})", 1), 0)
         return {"column": column, "labels": [*map(plain_level, labels)], "absent": absent}
@@ -121,8 +112,7 @@ class RandomBatch(Wrapper):
         y, *eta = (np.broadcast_to(each, shape).ravel() for each in (y, *eta))
         sample = Sample(y, **{name: np.full(len(y), v) for name, v in counts.items()})
         terms = np.empty((1 + k + len(pairs(k)), len(y)))
-        for first in range(0, len(y), CHUNK):
-            part = slice(first, first + CHUNK)
+        for part in slices(len(y), CHUNK):
             given = [each[None, part] for each in eta], [None] * (k - 1)
             layout = Layout.of(np.arange(len(y[part])))
             found = batch_integrals(self.base.law, sample.rows(part), *given, layout)
@@ -139,7 +129,7 @@ class RandomBatch(Wrapper):
     def log_cdf(self, y: Array, *eta: Any) -> Terms:
         return self._alone(y, eta, failed=0.0, between=1.0, lower=-np.inf)
 
-    def _log_hazards(self, y: Any, eta: Eta) -> tuple[Array, Array]:
+    def log_hazards(self, y: Any, eta: Eta) -> tuple[Array, Array]:
         """Return the logs of the cumulative hazard and of the hazard.
 
         One trapezoid rule serves the body of the law. The far tails, and a law whose sd dwarfs
@@ -157,8 +147,7 @@ class RandomBatch(Wrapper):
         weights = np.exp(-(u[:, 0] ** 2) / 2)
         weights /= weights.sum()
         cdf, survivor, density = np.empty((3, len(r)))
-        for first in range(0, len(r), step := 2 * CHUNK // half):
-            part = slice(first, first + step)
+        for part in slices(len(r), 2 * CHUNK // half):
             given = r[part], [sd[part] * u, *(each[part] for each in shape)]
             hazard = base.cumulative_hazard(*given)
             cdf[part], survivor[part] = weights @ -np.expm1(-hazard), weights @ np.exp(-hazard)
@@ -175,32 +164,25 @@ class RandomBatch(Wrapper):
         return log_total.reshape(size), (log_density + hazard).reshape(size)
 
     def cumulative_hazard(self, y: Any, eta: Eta) -> Array:
-        return np.exp(self._log_hazards(y, eta)[0])
+        return np.exp(self.log_hazards(y, eta)[0])
 
     def log_cumulative_hazard(self, y: Any, eta: Eta) -> Array:
-        return self._log_hazards(y, eta)[0]
+        return self.log_hazards(y, eta)[0]
 
     def log_hazard(self, y: Any, eta: Eta) -> Array:
-        return self._log_hazards(y, eta)[1]
+        return self.log_hazards(y, eta)[1]
 
     def quantile(self, hazard: Any, eta: Eta) -> Array:
         """Solve once for all the rows that differ only in their location."""
         size = np.broadcast(hazard, *eta).shape
-        hazard, *shape, sd = (
-            each[..., :1] if each.ndim and (each == each[..., :1]).all() else each
-            for each in map(np.asarray, (hazard, *eta[1:]))
-        )
+        hazard, *shape, sd = map(once_if_shared, (hazard, *eta[1:]))
         median, own = (self.base.quantile(each, [0.0, *shape]) for each in (np.log([2.0]), hazard))
-        goal, normal = np.log(hazard), -special.ndtri_exp(-hazard)
-
-        def excess(r: Array) -> tuple[Array, Array]:
-            reached, rate = self._log_hazards(r, [0.0, *shape, sd])
-            return reached - goal, np.exp(rate - reached)
-
+        # The start adds the two spreads as if both laws were normal.
+        normal, centred = -special.ndtri_exp(-hazard), [0.0, *shape, sd]
         start = median + np.sign(normal) * np.hypot(own - median, sd * normal)
-        spread = self.units([0.0, *shape, sd])[-1]
-        found = find_root(excess, start, 2 * spread, reach=3000, tolerance=1e-7 * spread)
-        return (np.where(np.isfinite(goal), found, goal) + eta[0] + np.zeros(size)).reshape(size)
+        spread = self.units(centred)[-1]
+        found = self.search_quantile(hazard, centred, start, 2 * spread, 1e-7 * spread)
+        return (found + eta[0] + np.zeros(size)).reshape(size)
 
     def mean(self, eta: Eta, age: Any = None) -> Array:
         if age is not None:
@@ -208,7 +190,7 @@ class RandomBatch(Wrapper):
         return self.base.mean(eta[:-1]) + self.log_time * eta[-1] ** 2 / 2
 
     def objective(self, likelihood: Likelihood) -> Likelihood:
-        """Move the batch numbers from the sample to the rows, where a simulated sample finds them."""
+        """Move the batch numbers from the sample to the rows, for simulated samples to find."""
         sample = likelihood.sample
         if sample.batch is not None:
             extras = {**likelihood.extras, "batch": sample.batch}
@@ -265,10 +247,9 @@ class RandomBatch(Wrapper):
         pooled, eta = likelihood.pooled, likelihood.typical(found.theta)
         sharp = np.exp(self.log_spread(eta)) < 1e-3 * eta[-1]
         doubtful = pooled.size and not (found.converged[0] and found.theta[0, -1])
-        if doubtful or (pooled.size and curvatures(likelihood, found)[0] < 1e-4):
-            check_maximum(
-                pooled, coordinates.restrict(self.spans[0]), pooled.find_maximum(), levels
-            )
+        if doubtful or (pooled.size and curvatures(likelihood, found).min() < 1e-4):
+            plain = coordinates.restrict(self.spans[0])
+            check_maximum(pooled, plain, pooled.find_maximum(), levels)
         if found.converged[0]:
             if objective.widths[2:-1] == [None] and objective.widths[1] != 0:
                 _check_infinite_q(likelihood, found)
@@ -282,21 +263,18 @@ class RandomBatch(Wrapper):
         raise runaway(objective, coordinates, found)
 
     def contains(self, other: Model) -> list[int | None] | None:
-        own = not isinstance(other, RandomBatch) or (other.column, other.labels) == (
-            self.column,
-            self.labels,
-        )
-        return super().contains(other) if own else None
+        ours = self.column, self.labels
+        differs = isinstance(other, RandomBatch) and (other.column, other.labels) != ours
+        return None if differs else super().contains(other)
 
 
 def _check_infinite_q(likelihood: BatchLikelihood, found: Maximum) -> None:
     """Refuse a generalized gamma peak that an infinite q beats, at the estimated sd."""
-    size, place = likelihood.pooled.size, len(likelihood.designs) - 1
+    pooled, place = likelihood.pooled, len(likelihood.designs) - 1
     designs = [*likelihood.designs[:-1], np.empty((0, len(likelihood.sample)))]
     offsets = {**likelihood.offsets, place: likelihood.typical(found.theta[0])[-1]}
-    held = replace(likelihood, designs=designs, offsets=offsets, penalty=likelihood.pooled.penalty)
-    there = found._replace(theta=found.theta[:, :size], hessian=found.hessian[:, :size, :size])
-    check_infinite_q(held, there, lambda: likelihood.pooled.model.start(likelihood.pooled))
+    held = replace(likelihood, designs=designs, offsets=offsets, penalty=pooled.penalty)
+    check_infinite_q(held, found.part(slice(pooled.size)), lambda: pooled.model.start(pooled))
 
 
 def _numbered(rows: Rows) -> tuple[Array, pd.Index]:

@@ -39,19 +39,14 @@ class ShiftLaws(NamedTuple):
 
 def nodes_about(mode: Array, scale: Array, half: int) -> Array:
     """Return values of u that are close together near each mode, and reach far into the tails."""
-    steps = np.multiply.outer(
-        np.linspace(-1, 1, 2 * half + 1), np.arcsinh(np.fmin(3.5 / scale, 15))
-    )
-    return mode + 2 * scale * np.sinh(steps)
+    reach = np.arcsinh(np.fmin(3.5 / scale, 15))
+    return mode + 2 * scale * np.sinh(np.multiply.outer(np.linspace(-1, 1, 2 * half + 1), reach))
 
 
 def shift_laws(likelihood: BatchLikelihood, thetas: Array, half: int = 16) -> ShiftLaws:
     """Tabulate the laws at each of some thetas."""
-    layout, base, rows = (
-        likelihood.layout,
-        likelihood.model.base,
-        likelihood.at_constant_stress(thetas),
-    )
+    layout, base = likelihood.layout, likelihood.model.base
+    rows = likelihood.at_constant_stress(thetas)
     every = np.arange(len(thetas) * len(layout.sizes))
     cells = Cells(rows.sample, rows.predictors(thetas), layout, every)
     peaks = cells.peaks(base)

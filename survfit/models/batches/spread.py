@@ -66,9 +66,8 @@ class SpreadProfile:
 
     def sd_at(self, t: Array | float) -> Array:
         v = self.strata.variance
-        return np.sqrt(
-            v * np.maximum(np.expm1(self.centre - np.log(v) + self.unit * np.sinh(t)), 0)
-        )
+        ratio = np.expm1(self.centre - np.log(v) + self.unit * np.sinh(t))  # sd^2 / v
+        return np.sqrt(v * np.maximum(ratio, 0))
 
     def between_nodes(self, values: Array) -> tuple[Array, Array]:
         """Return a finer grid, and the nodes' values interpolated to it."""

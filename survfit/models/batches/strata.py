@@ -24,18 +24,13 @@ class Strata:
 
     def __init__(self, fit: Fit) -> None:
         self.likelihood = likelihood = cast(BatchLikelihood, fit.likelihood)
-        constant, self.theta, model = (
-            likelihood.at_constant_stress(fit.theta),
-            fit.theta,
-            likelihood.model,
-        )
-        self.x = x = constant.x
+        constant, model = likelihood.at_constant_stress(fit.theta), likelihood.model
+        self.theta, self.x, x = fit.theta, constant.x, constant.x
         layout, eta = likelihood.layout, constant.predictors(fit.theta)
         mu, *shape, sd = eta
         shifts = likelihood.integrals(fit.theta).shift[0, likelihood.extras["batch"]]
-        rows = np.maximum(
-            -model.base.terms(constant.sample, [mu + shifts, *shape])[2 + len(shape)], 0
-        )
+        curvature = model.base.terms(constant.sample, [mu + shifts, *shape])[2 + len(shape)]
+        rows = np.maximum(-curvature, 0)
         #: The information on each batch's location, and the batches' mean rows of the design.
         self.information = layout.add(rows) + 1e-12 * rows.sum() + 1e-100
         self.means = layout.add(x * rows) / self.information
@@ -46,10 +41,8 @@ class Strata:
             expected = layout.add(fit.sample.failed * np.exp(-2 * model.log_spread(eta))) + 1e-100
             self.information = (expected / expected.sum() + 1e-12) * self.information.sum()
         self.sd, self.variance = float(sd[0]), 1 / self.information.mean()
-        both = model.log_spread(
-            likelihood.typical(np.vstack([fit.theta, np.eye(len(fit.theta)) + fit.theta]))
-        )
-        both = both + np.zeros(1 + len(fit.theta))
+        moved = np.vstack([fit.theta, np.eye(len(fit.theta)) + fit.theta])
+        both = model.log_spread(likelihood.typical(moved)) + np.zeros(len(moved))
         #: The gradient in theta of the log of the spread within batches.
         self.spread_slope = both[1:] - both[0]
         leverage = np.einsum("pn,pn->n", np.linalg.solve(total, x), x).max()
@@ -93,9 +86,8 @@ class Strata:
         laws = likelihood.given(theta, np.zeros(len(self.information)))
         end = np.where(sample.survived > 0, sample.time, sample.time.max())
         median = laws.quantile(np.log([2.0]), rows)
-        shrunk = median + (end - median) / np.hypot(
-            1, eta[-1] * np.exp(-likelihood.model.log_spread(eta))
-        )
+        ratio = eta[-1] * np.exp(-likelihood.model.log_spread(eta))  # sd / sigma
+        shrunk = median + (end - median) / np.hypot(1, ratio)
         failures = sample.units * -np.expm1(-laws.cumulative_hazard(shrunk, rows))
         return np.linalg.slogdet(products(self.x, failures, self.x))[1] / 2
 

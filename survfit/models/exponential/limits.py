@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from survfit.censoring.responses.columns import distinct_rows
 from survfit.inference.methods.simulated import order_limits
 from survfit.inference.options import IntervalOptions, Limits, join_notes
 from survfit.likelihood.batch import resample
 from survfit.models.exponential.model import ExponentialLaws, exponential_mle
 from survfit.models.exponential.quantities import RANGES, Draws
 from survfit.models.exponential.scale import SCALE_METHODS, ExponentialData
+from survfit.utils.arrays import slices
 from survfit.utils.parallel import run_blocks
 from survfit.utils.types import Array
 
@@ -129,15 +131,13 @@ def _drawn(data: ExponentialData, method: str, request: IntervalOptions) -> Draw
 def _order_statistics(
     draws: Draws, kind: str, given: dict[str, Array], count: int, request: IntervalOptions
 ) -> Array:
-    step = max(1, _CELLS // len(draws.scale))
     # Rows that ask the same question are answered once.
-    table = np.column_stack([np.zeros(count), *given.values()])
-    distinct, which = np.unique(table, axis=0, return_inverse=True)
-    ends = np.empty((2, len(distinct)))
-    for first in range(0, len(distinct), step):
-        part = dict(zip(given, distinct[first : first + step, 1:].T, strict=True))
-        ends[:, first : first + step] = order_limits(draws.value(kind, part), request)
-    return ends[:, which.ravel()]
+    first, back = distinct_rows(given.values(), count)
+    ends = np.empty((2, len(first)))
+    for part in slices(len(first), _CELLS // len(draws.scale)):
+        asked = {name: values[first[part]] for name, values in given.items()}
+        ends[:, part] = order_limits(draws.value(kind, asked), request)
+    return ends[:, back]
 
 
 def _limits(

@@ -78,9 +78,8 @@ class Totals:
     def scale(self, failures: Any = None) -> Array:
         """Solve the likelihood equation, (2.2.1) of Kang and Lee; NaN where it has no root."""
         seen = self.failures if failures is None else failures
-        rate = (seen + self.missed.sum(axis=-1)) / (
-            self.exposure + (self.missed * self.width).sum(axis=-1) / 2
-        )
+        exposure = self.exposure + (self.missed * self.width).sum(axis=-1) / 2
+        rate = (seen + self.missed.sum(axis=-1)) / exposure
         rate = np.where((self.exposure > 0) & (rate > 0), rate, np.nan)
         if not self.missed.any():
             return 1 / rate

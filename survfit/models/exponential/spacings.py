@@ -10,7 +10,6 @@ Kang and Lee, Inference of the Exponential Distribution Based on Multiply Type-I
 """
 
 import math
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from scipy import special
 from survfit.censoring import FailurePlan
 from survfit.exceptions import DataError
 from survfit.models.exponential.model import exponential_mle
-from survfit.utils.options import choose, listing
+from survfit.utils.options import choose, is_number, listing
 from survfit.utils.types import Array
 
 LOCATIONS = ("minimum", "unbiased", "min_mse")
@@ -119,7 +118,7 @@ def check_location(location: Any) -> Any:
         return choose("location, unless it is a number,", location, LOCATIONS)
     if location is None:
         return None
-    if isinstance(location, bool) or not isinstance(location, Real) or not math.isfinite(location):
+    if not (is_number(location) and math.isfinite(location)):
         raise DataError(
             f"location must be a finite number or one of {listing(LOCATIONS)}; got {location!r}."
         )

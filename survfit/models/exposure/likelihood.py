@@ -5,7 +5,7 @@ model's own, and the chain rule carries them over to theta: the gradient of -log
 mean of x over the exposure, and the Hessian of log w is the covariance of x.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self, cast
@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 from scipy import linalg
 
-from survfit.censoring import Sample, Surv
+from survfit.censoring import Sample
 from survfit.censoring.plans.laws import Laws
 from survfit.censoring.plans.plan import Plan, positions
-from survfit.censoring.plans.unit_plan import UnitPlan
+from survfit.censoring.plans.unit_plan import UnitPlan, as_surv
 from survfit.censoring.responses.response import Response
 from survfit.exceptions import DataError, warn
 from survfit.families.law import Terms, add_where, appended
@@ -27,7 +27,7 @@ from survfit.likelihood.wrapper import Wrapper
 from survfit.models.batches.integrals import Integrals, batch_integrals
 from survfit.models.batches.likelihood import BatchLikelihood
 from survfit.models.exposure.mission import Mission, assembled, clocks
-from survfit.models.exposure.steps import CELLS, Steps, at_steps, step_key
+from survfit.models.exposure.steps import CELLS, Steps, at_steps, step_keys
 from survfit.models.modes.model import ByMode
 from survfit.optimize.newton import Sums
 from survfit.utils.types import Array
@@ -48,12 +48,8 @@ class _ProfilePlan(UnitPlan):
 
     def response(self, sample: Sample, like: str) -> Response:
         """Return the response for rows from `Exposures.as_recorded`."""
-        plan: Any = {"entry": sample.entry, "id": sample.unit, "count": sample.units}
-        if sample.between is None or sample.lower is None:
-            return Surv(sample.time, sample.failed, limit=sample.limit, **plan)
-        lower = np.where(sample.between > 0, sample.lower, sample.time)
-        upper = np.where(sample.events > 0, sample.time, np.inf)
-        return Surv(lower, upper, type="interval2", **plan)
+        limit = sample.limit if sample.between is None else None
+        return as_surv(sample, limit=limit, id=sample.unit, count=sample.units)
 
 
 class _End(NamedTuple):
@@ -135,10 +131,8 @@ class Exposures(Likelihood):
 
     @cached_property
     def _steps(self) -> dict[int, Steps]:
-        start, places = self.extras["step_start"], (span.start for _, span in clocks(self.model))
-        return {
-            i: Steps(start, *(self.extras[step_key(k, i)] for k in ("x", "offset"))) for i in places
-        }
+        keys = {s.start: ["step_start", *step_keys(s.start)] for _, s in clocks(self.model)}
+        return {i: Steps(*(self.extras[key] for key in own)) for i, own in keys.items()}
 
     @property
     def steps(self) -> Steps:
@@ -173,18 +167,14 @@ class Exposures(Likelihood):
         return replace(part, extras=extras | steps)
 
     def within(self, combinations: Mapping[int, Array]) -> Self:
-        cut = {
-            step_key("x", i): combinations[i] @ v.x
-            for i, v in self._steps.items()
-            if i in combinations
-        }
+        stepped = self._steps.keys() & combinations.keys()
+        cut = {step_keys(i)[0]: combinations[i] @ self._steps[i].x for i in stepped}
         return replace(super().within(combinations), extras={**self.extras, **cut})
 
     def restrict(self, model: Model, span: slice, sample: Sample | None = None) -> Likelihood:
-        extras = {
-            k: v for k, v in self.extras.items() if not k.startswith(("step_x", "step_offset"))
-        }
-        extras |= {step_key(k, 0): self.extras[step_key(k, span.start)] for k in ("x", "offset")}
+        extras = {k: v for k, v in self.extras.items() if not k.startswith(step_keys(0))}
+        renamed = zip(step_keys(0), step_keys(span.start), strict=True)
+        extras |= {new: self.extras[old] for new, old in renamed}
         return Exposures.of(replace(self._part(model, span, sample), extras=extras))
 
     def at_constant_stress(self, theta: Array) -> Likelihood:
@@ -205,16 +195,11 @@ class Exposures(Likelihood):
 
     def laws(self, theta: Array) -> RowLaws:
         own, parts, eta = self.predictors(theta), [], []
+        ends = self.extras["first"], self.extras["last"]
         for part, span in clocks(self.model):
             beta = np.moveaxis(theta[..., self.slices[span.start], None], -2, 0)
             parts.append(Mission(part.law, self._steps[span.start], several=True))
-            eta += [
-                np.zeros((*theta.shape[:-1], 1)),
-                *own[span][1:],
-                *beta,
-                self.extras["first"],
-                self.extras["last"],
-            ]
+            eta += [np.zeros((*theta.shape[:-1], 1)), *own[span][1:], *beta, *ends]
         return RowLaws(assembled(self.model, parts), eta)
 
     def simulate(
@@ -259,7 +244,7 @@ class Exposures(Likelihood):
         return ends
 
     def _exposed(self, beta: Array, i: int) -> tuple[Array, Array, list[_End]]:
-        """Return mu and the exposure in each step, and the units' `_End`s, by parameter i's clock."""
+        """Return each step's mu and exposure, and the units' `_End`s, by parameter i's clock."""
         steps = self._steps[i]
         mu = beta @ steps.x + steps.offset
         rate = np.exp(-mu)
@@ -280,10 +265,8 @@ class Exposures(Likelihood):
         lower = None if sample.between is None else np.where(np.isinf(sample.widths), -np.inf, -1.0)
         counts: Any = sample.counts()
         rows = Sample(np.zeros(len(sample)), lower=lower, mode=sample.mode, **counts)
-        places = [
-            each for _, span in parts for each in (*self.slices[span], self.slices[span.start])
-        ]
-        return model, rows, np.vstack([eye[each] for each in places])
+        places = [(*self.slices[span], self.slices[span.start]) for _, span in parts]
+        return model, rows, np.vstack([eye[each] for own in places for each in own])
 
     def linearised(self, theta: Array) -> _Linearised:
         """Return the units at some thetas as rows of `_Exposed` models."""
@@ -294,10 +277,8 @@ class Exposures(Likelihood):
             i = span.start
             mu, dose, ends = self._exposed(theta[:, self.slices[i]], i)
             end, location = ends[0], -np.log(ends[0].total)
-            stretch, slope = (
-                sample.time + location - at_steps(mu, end.step),
-                end.mean - self._ends[0][2][i],
-            )
+            stretch = sample.time + location - at_steps(mu, end.step)
+            slope = end.mean - self._ends[0][2][i]
             if sample.between is not None:
                 inspected = sample.between > 0
                 stretch = np.where(inspected, np.log(end.total / ends[1].total), stretch)
@@ -310,10 +291,8 @@ class Exposures(Likelihood):
     def curvature(self, local: _Linearised, slopes: Any) -> Array:
         """Return the Hessian's part from the second derivatives of `local.eta`, given the first."""
         count = len(local.eta[0])
-        hessian, shift = (
-            np.zeros((count, self.size, self.size)),
-            len(self.steps) * np.arange(count)[:, None],
-        )
+        hessian = np.zeros((count, self.size, self.size))
+        shift = len(self.steps) * np.arange(count)[:, None]
         for i, span, dose, ends in local.clocks:
             steps, own, (location, *_, stretch) = self._steps[i], self.slices[i], slopes[span]
             # What multiplies the second derivative of -log w, at each of the unit's times.
@@ -336,38 +315,33 @@ class Exposures(Likelihood):
         local = self.linearised(theta)
         terms, fold = local.terms(), local.fold
         value, gradient, hessian = local.rows.gather(terms)
-        return Sums(
-            value, gradient @ fold, fold.T @ hessian @ fold + self.curvature(local, terms[1:])
-        )
+        hessian = fold.T @ hessian @ fold + self.curvature(local, terms[1:])
+        return Sums(value, gradient @ fold, hessian)
 
-    def _blocks(self, theta: Array) -> Iterator[tuple[Self, Array]]:
-        """Yield so few rows of theta at a time that the arrays over the steps stay small."""
-        size = max(1, CELLS // (len(self.steps) * (1 + self.size)))
-        for first in range(0, len(theta), size):
-            part = slice(first, first + size)
-            yield self if len(theta) <= size else self.samples(part), theta[part]
+    @property
+    def block(self) -> int:
+        return min(super().block, CELLS // (len(self.steps) * (1 + self.size)))
 
     def terms(self, theta: Array) -> Terms:
         raise TypeError("A unit under a profile has no one location. Use row_scores or sums.")
 
     def values(self, theta: Array) -> Array:
-        found = [
-            part.linearised(each).terms()[0] for part, each in self._blocks(np.atleast_2d(theta))
-        ]
-        return np.concatenate(found).sum(axis=-1).reshape(theta.shape[:-1])
+        def task(part: Exposures, thetas: Array) -> list[Array]:
+            return [part.linearised(thetas).terms()[0].sum(axis=-1)]
+
+        return self.in_blocks(task, np.atleast_2d(theta))[0].reshape(theta.shape[:-1])
 
     def row_scores(self, theta: Array) -> tuple[Array, Array]:
-        found = []
-        for part, each in self._blocks(np.atleast_2d(theta)):
-            local = part.linearised(each)
+        def task(part: Exposures, thetas: Array) -> tuple[Array, Array]:
+            local = part.linearised(thetas)
             value, *first = local.terms()[: 1 + len(local.eta)]
-            found.append((value, local.fold.T @ local.rows.chain(first)))
-        values, scores = map(np.concatenate, zip(*found, strict=True))
+            return value, local.fold.T @ local.rows.chain(first)
+
+        values, scores = self.in_blocks(task, np.atleast_2d(theta))
         return (values, scores) if theta.ndim == 2 else (values[0], scores[0])
 
     def unpenalised(self, theta: Array) -> Sums:
-        each = [part.sums(some) for part, some in self._blocks(theta)]
-        return each[0] if len(each) == 1 else Sums(*map(np.concatenate, zip(*each, strict=True)))
+        return Sums(*self.in_blocks(Exposures.sums, theta))
 
 
 class SteppedModes(Exposures, ByMode):
@@ -381,24 +355,17 @@ class SteppedBatches(BatchLikelihood, Exposures):
         theta, pooled = np.atleast_2d(theta), cast(Exposures, self.pooled)
         local = pooled.linearised(theta[:, : pooled.size])
         rows, eta = local.rows, [*local.eta, self._eta(theta)[-1]]
-        found = batch_integrals(
-            rows.model, rows.sample, eta, rows.designs, self.layout, by_row=True
-        )
+        found = batch_integrals(rows.model, rows.sample, eta, rows.designs, self.layout, True)
         fold = linalg.block_diag(local.fold, 1.0)
         hessian = np.einsum("ip,ij...,jq->pq...", fold, found.hessian, fold, optimize=True)
-        return found._replace(
-            gradient=np.tensordot(fold.T, found.gradient, 1), hessian=hessian
-        ), local
+        gradient = np.tensordot(fold.T, found.gradient, 1)
+        return found._replace(gradient=gradient, hessian=hessian), local
 
     def integrals(self, theta: Array) -> Integrals:
         return self._integrals(theta)[0]
 
     def unpenalised(self, theta: Array) -> Sums:
-        (found, local), pooled, size = (
-            self._integrals(theta),
-            cast(Exposures, self.pooled),
-            self.size,
-        )
+        (found, local), size = self._integrals(theta), self.size
         value, gradient, hessian = (each.sum(axis=-1).T for each in found[:3])
-        hessian[:, :-1, :-1] += pooled.curvature(local, found.slopes)
+        hessian[:, :-1, :-1] += cast(Exposures, self.pooled).curvature(local, found.slopes)
         return Sums(value, gradient[:, :size], hessian[:, :size, :size])

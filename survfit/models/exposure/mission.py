@@ -13,7 +13,7 @@ from survfit.likelihood.distribution import Distribution, Distributions, Eta
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.model import Model, Parameter
 from survfit.likelihood.wrapper import Wrapper
-from survfit.models.exposure.steps import ONLY_TIME, Steps, step_key
+from survfit.models.exposure.steps import ONLY_TIME, Steps, step_keys
 from survfit.models.modes.series import Series
 from survfit.utils.types import Array
 
@@ -120,21 +120,16 @@ def under_profile(fit: Fit, profile: StressProfile) -> Distributions:
         parts.append(Mission(part.law, Steps(start, basis @ x.T, offset)))
         loadings += [x[0] - x[0] @ basis.T @ basis, *loading[1:], *basis]
         bases += [*base, *np.zeros(len(basis))]
-    return Distributions(
-        assembled(fit.model, parts), np.array([loadings]), np.array([bases]), np.zeros(1)
-    )
+    law = assembled(fit.model, parts)
+    return Distributions(law, np.array([loadings]), np.array([bases]), np.zeros(1))
 
 
 def profile_extras(fit: Fit, profile: StressProfile, count: int) -> dict[str, Array]:
     """Return the `extras` of `Exposures` for so many units under one profile."""
     start, rows = _by_step(fit, profile)
-    extras = {
-        "step_start": start,
-        "first": np.full(count, 0),
-        "last": np.full(count, len(start) - 1),
-    }
-    for _, span in clocks(fit.model):
-        i = span.start
-        extras[step_key("x", i)] = rows.loading[:, i, fit.objective.slices[i]].T
-        extras[step_key("offset", i)] = rows.base[:, i]
+    first = np.zeros(count, dtype=np.intp)
+    extras = {"step_start": start, "first": first, "last": first + len(start) - 1}
+    for i in (span.start for _, span in clocks(fit.model)):
+        x, offset = step_keys(i)
+        extras |= {x: rows.loading[:, i, fit.objective.slices[i]].T, offset: rows.base[:, i]}
     return extras

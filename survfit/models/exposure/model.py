@@ -33,7 +33,7 @@ from survfit.likelihood.wrapper import Wrapper
 from survfit.models.batches.likelihood import BatchLikelihood
 from survfit.models.exposure.likelihood import Exposures, SteppedBatches, SteppedModes
 from survfit.models.exposure.mission import clocks
-from survfit.models.exposure.steps import ONLY_TIME, step_key
+from survfit.models.exposure.steps import ONLY_TIME, step_keys
 from survfit.models.modes.model import ByMode
 from survfit.optimize.newton import Ascent, Maximum, maximise, newton
 from survfit.utils.types import Array
@@ -108,9 +108,8 @@ class CumulativeExposure(Wrapper):
             likelihood = _by_unit(likelihood)
         if "step_start" in likelihood.extras:
             return _STEPPED.get(type(likelihood), Exposures).of(likelihood)
-        return self.base.objective(
-            replace(likelihood, model=self.base) if likelihood.model is self else likelihood
-        )
+        model = self.base if likelihood.model is self else likelihood.model
+        return self.base.objective(replace(likelihood, model=model))
 
     def start(self, likelihood: Likelihood, effect: float = 0.0) -> Array:
         """Start from stresses that change mu by about `effect`, as far as the formula allows."""
@@ -121,10 +120,8 @@ class CumulativeExposure(Wrapper):
         plain = units.at_constant_stress(np.pad(beta, (0, units.size - len(beta))))
         # What is left is one sample of log exposures, to which the family gives its own start.
         exposures = plain.sample.map_times(lambda y: y - beta @ plain.x)
-        ones = np.ones((1, len(sample)))
-        theta = self.base.start(
-            replace(plain, sample=exposures, designs=[ones, *plain.designs[1:]])
-        )
+        designs = [np.ones((1, len(sample))), *plain.designs[1:]]
+        theta = self.base.start(replace(plain, sample=exposures, designs=designs))
         return np.hstack([beta + theta[:, :1] * matrix.sum(axis=1), theta[:, 1:]])
 
     def maximise(self, likelihood: Likelihood) -> tuple[Likelihood, Maximum]:
@@ -134,15 +131,14 @@ class CumulativeExposure(Wrapper):
             if found.converged[0]:
                 return likelihood, found
         starts = np.vstack([self.start(likelihood, effect) for effect in (0.0, -3.0, 3.0)])
-        tolerance = 1e-9 * min(1.0, likelihood.summary.n_events)
-        tried = newton(Ascent(likelihood), starts, tolerance)
+        tried = newton(Ascent(likelihood), starts, likelihood.tolerance)
         if not tried.converged.any():
-            return likelihood, Maximum(*(each[:1] for each in tried))
+            return likelihood, tried.take([0])
         best = [np.argmax(np.where(tried.converged, tried.value, -np.inf))]
         below = tried.value[best] - tried.value
         if np.where(tried.converged, (below > 1e-4) & (below < _RIVAL), below < -1e-4).any():
             warn(_PEAKS)
-        return likelihood, maximise(likelihood, tried.theta[best], tolerance)
+        return likelihood, maximise(likelihood, tried.theta[best], likelihood.tolerance)
 
     def check_maximum(
         self, objective: Objective, coordinates: Coordinates, found: Maximum, levels: Levels
@@ -204,11 +200,10 @@ def _by_unit(rows: Likelihood) -> Likelihood:
     designs = {i: each[:, order] for i, each in enumerate(rows.designs) if each is not None}
     if any(_varies(each, later) for i, each in designs.items() if i not in driven):
         raise DataError(f"{ONLY_TIME.format('a unit')}, so they may differ between units only.")
-    stresses = {step_key("x", i): designs[i] for i in driven}
+    stresses: dict[str, Array] = {}
     for i in driven:
-        stresses[step_key("offset", i)] = np.broadcast_to(rows.offsets.get(i, 0.0), len(order))[
-            order
-        ]
+        offset = np.broadcast_to(rows.offsets.get(i, 0.0), len(order))
+        stresses |= zip(step_keys(i), (designs[i], offset[order]), strict=True)
     place = np.argsort(order[last])
     kept = order[last][place]
     units = rows.rows(kept, replace(sample.rows(kept), entry=None, unit=None).pruned())
@@ -222,10 +217,9 @@ def _by_unit(rows: Likelihood) -> Likelihood:
         sizes = (last - first + 1)[donor[chosen]]
         which, depth = positions(sizes)
         steps, ends = first[donor[chosen]][which] + depth, np.cumsum(sizes)
-        extras |= {
-            key: each[..., steps] for key, each in (stresses | {"step_start": start}).items()
-        }
-        extras |= {"step_row": order[steps], "first_row": order[first][place]}
+        extras |= {key: each[..., steps] for key, each in stresses.items()}
+        extras |= {"step_start": start[steps], "step_row": order[steps]}
+        extras["first_row"] = order[first][place]
         extras |= {"first": (ends - sizes)[profile][place], "last": (ends - 1)[profile][place]}
         extras["held"] = (donor == np.arange(len(last)))[place] & (units.sample.events > 0)
     return replace(units, extras=extras)
@@ -236,9 +230,8 @@ def by_last_row(fit: Fit) -> Fit:
     units, kept = fit.likelihood, fit.source.kept
     if "last_row" not in units.extras:
         return fit
-    extras = {
-        k: kept[v] if k.endswith("_row") and kept is not None else v
-        for k, v in units.extras.items()
-    }
+    extras = dict(units.extras)
+    if kept is not None:  # count the rows that were dropped too
+        extras |= {key: kept[rows] for key, rows in extras.items() if key.endswith("_row")}
     source = replace(fit.source, kept=extras.pop("last_row"))
     return replace(fit, objective=replace(units, extras=extras), source=source)

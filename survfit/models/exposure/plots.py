@@ -10,17 +10,14 @@ from survfit.diagnostics.scene import (
     Scene,
     describe_row,
     given_rows,
+    grouped,
     moved,
     one_row,
     regression_scene,
-    split_rows,
 )
-from survfit.exceptions import DataError
 from survfit.formula import Table
 from survfit.likelihood.fit import Fit
 from survfit.models.exposure.likelihood import Exposures
-from survfit.plots.canvas import MOST_GROUPS
-from survfit.utils.options import listing
 
 
 def profile_label(profile: StressProfile) -> str:
@@ -29,7 +26,7 @@ def profile_label(profile: StressProfile) -> str:
     for name, column in profile.to_frame().iloc[:, 1:].items():
         values = column.tolist() if column.nunique() > 1 else column.tolist()[:1]
         texts = [f"{v:.6g}" if isinstance(v, float) else str(v) for v in values[:4]]
-        parts.append(f"{name} = " + " → ".join(texts + ["…"] * (len(values) > 4)))
+        parts.append(f"{name} = " + " → ".join([*texts, "…"] if len(values) > 4 else texts))
     return ", ".join(parts)
 
 
@@ -41,11 +38,8 @@ def profile_groups(fit: Fit, data: Any, by: Any) -> list[PlotGroup]:
     given_rows(fit, data)
     units, names, table = fit.likelihood, fit.covariates, Table(data, 0, fit.source.columns)
     extras, first = units.extras, table.take(units.extras["first_row"])
-    keys = names if by is None else [*map(table.spelt, by if isinstance(by, list) else [by])]
-    parts, groups = split_rows(first, keys), []
-    if parts is None and by is not None:
-        raise DataError(f"{listing(keys)} makes more than {MOST_GROUPS} groups. Bin the values.")
-    for places in parts or [np.arange(len(first))]:
+    (keys, parts), groups = grouped(first, names, by), []
+    for places in parts:
         longest = places[units.sample.time[places].argmax()]
         steps = np.arange(extras["first"][longest], extras["last"][longest] + 1)
         rows = table.take(extras["step_row"][steps])

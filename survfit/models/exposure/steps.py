@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from survfit.families.law import log1mexp
+from survfit.utils.arrays import slices
 from survfit.utils.types import Array
 
 #: Numbers in one temporary array that has a column for every step.
@@ -107,8 +108,7 @@ class Steps:
         if len(beta) <= size:
             return task(beta, values)
         values = np.broadcast_to(values, (len(beta), values.shape[-1]))
-        parts = (slice(i, i + size) for i in range(0, len(beta), size))
-        return np.concatenate([task(beta[part], values[part]) for part in parts])
+        return np.concatenate([task(beta[part], values[part]) for part in slices(len(beta), size)])
 
     def exposure(
         self, beta: Array, y: Array, first: Array, last: Array, rate: bool = False
@@ -136,6 +136,6 @@ class Steps:
         return self._in_blocks(task, beta, exposure)
 
 
-def step_key(name: str, i: int) -> str:
-    """Return the key in a likelihood's `extras` of the steps' "x" or "offset" for parameter i."""
-    return f"step_{name}{i or ''}"
+def step_keys(i: int) -> tuple[str, str]:
+    """Return the keys in a likelihood's `extras` of the steps' x and offset, for parameter i."""
+    return f"step_x{i or ''}", f"step_offset{i or ''}"

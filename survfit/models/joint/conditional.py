@@ -21,6 +21,7 @@ from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.fit import Fit
 from survfit.models.joint.model import JointFit
 from survfit.optimize.roots import find_root
+from survfit.utils.arrays import slices
 from survfit.utils.types import Array
 
 _NODES = (129, 513, 2049, 8193, 32769)
@@ -78,32 +79,26 @@ def _line_limit(
     sizes = ((joint.failures + 0.5) * k / (k + 0.5)) @ estimand.loading[:, 0, :2].T
 
     def solve(rows: Array, grid: Array) -> tuple[Array, Array]:
-        part, sign, shape = (
-            estimand.take(rows),
-            np.where(rising[rows], 1, -1),
-            np.exp(grid)[:, None],
-        )
+        part, sign = estimand.take(rows), np.where(rising[rows], 1, -1)
+        shape = np.exp(grid)[:, None]
         exposure, density = joint.log_exposure(shape), _log_density(joint, grid)
         x = np.zeros((len(grid), len(rows))) + np.log(sizes[rows])
 
         def tails(psi: Array) -> Array:
             def miss(x: Array) -> Array:  # x is the log of the line's rate times A(shape)
-                return sign * (
-                    part.at(np.array([(exposure - x) / shape, 0 * x - grid[:, None]])) - psi
-                )
+                eta = np.array([(exposure - x) / shape, 0 * x - grid[:, None]])
+                return sign * (part.at(eta) - psi)
 
             at = find_root(miss, x, 1.0, tolerance=1e-10)
-            return np.where(
-                rising[rows] == upper, *(chance(sizes[rows], at, up) for up in (True, False))
-            )
+            above, below = chance(sizes[rows], at, True), chance(sizes[rows], at, False)
+            return np.where(rising[rows] == upper, above, below)
 
         side, weights = -1 if upper else 1, special.softmax(density)
-        root = find_root(
-            lambda psi: side * np.log(weights @ tails(psi) / tail),
-            limits[rows],
-            reach=1e6,
-            tolerance=1e-9,
-        )
+
+        def excess(psi: Array) -> Array:
+            return side * np.log(weights @ tails(psi) / tail)
+
+        root = find_root(excess, limits[rows], reach=1e6, tolerance=1e-9)
         if not np.isfinite(root).all():
             raise DataError(
                 "Some conditional limits can't be computed, as their times or ages lie too far "
@@ -114,9 +109,8 @@ def _line_limit(
 
     rough = np.ones(len(limits), dtype=bool)
     for nodes in _NODES:
-        todo, step = np.flatnonzero(rough), max(1, _CELLS // nodes)
-        for first in range(0, len(todo), step):
-            rows = todo[first : first + step]
+        todo = np.flatnonzero(rough)
+        for rows in (todo[part] for part in slices(len(todo), _CELLS // nodes)):
             limits[rows], rough[rows] = solve(rows, np.linspace(*support, nodes))
     return limits
 
@@ -133,9 +127,8 @@ def conditional(
     slope, sides = gradient[:, :2].sum(axis=1), (False, True)
     ends, of_rate = np.empty((2, len(psi))), np.abs(slope) > 1e-9 * np.abs(gradient[:, 2])
     if not of_rate.all():
-        thetas = [
-            np.r_[fit.estimate[:2], -np.log(shape_limit(joint, request.tail, up))] for up in sides
-        ]
+        shapes = [shape_limit(joint, request.tail, up) for up in sides]
+        thetas = [np.r_[fit.estimate[:2], -np.log(shape)] for shape in shapes]
         values = estimand.value(np.array(thetas)[:, None])
         ends[:] = np.where(gradient[:, 2] < 0, values, values[::-1])
     if of_rate.any():

@@ -61,13 +61,10 @@ class JointInference(Inference):
 
 def joint_replicates(fit: Fit, joint: JointFit) -> Replicates:
     """Return the sample with its maximum likelihood fit, and the way to get more such."""
-    scheme, (shape, *log_rates) = (
-        joint.scheme,
-        estimate(joint.y[None], joint.line[None], joint.counts, "mle")[0],
-    )
+    shape, *log_rates = estimate(joint.y[None], joint.line[None], joint.counts, "mle")[0]
 
     def again(size: int, rng: np.random.Generator) -> tuple[Sample, Laws, Array]:
-        y, line = draw_joint(scheme, shape, np.array(log_rates), size, rng)
+        y, line = draw_joint(joint.scheme, shape, np.array(log_rates), size, rng)
         theta = as_theta(estimate(y, line, joint.counts, "mle"))
         mu = np.take_along_axis(theta, np.c_[line, 1 - line].astype(np.intp), 1)
         batch = replace(fit.sample, time=np.tile(y, 2))

@@ -139,9 +139,9 @@ def as_regression(joint: JointFit, source: Source, extras: dict[str, Any]) -> Fi
     sample = Sample(np.tile(y, 2), failed, np.tile(counts, 2) - failed)
     likelihood = regression(get_family("weibull"), sample, np.eye(2)[:, np.r_[line, 1 - line]])
     own = as_theta(np.r_[joint.shape, joint.log_rates])
-    theta = (
-        own if joint.method == "mle" else as_theta(estimate(y[None], line[None], counts, "mle")[0])
-    )
+    theta = own
+    if joint.method != "mle":
+        theta = as_theta(estimate(y[None], line[None], counts, "mle")[0])
     (value,), _, (hessian,) = likelihood.evaluate(theta[None])
     jacobian = -np.c_[np.r_[own[:2], 1.0], np.eye(3, 2) / joint.shape]
     names, links = ["mu_1", "mu_2", "sigma"], ["identity", "identity", "log"]

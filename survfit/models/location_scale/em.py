@@ -91,8 +91,8 @@ def _extreme_value_fit(z: Array, weights: Array) -> tuple[float, float]:
     depth = -share @ below
 
     def score(k: float) -> float:
-        tilted = share * np.exp(k * below)
-        return tilted @ below / tilted.sum() + depth - 1 / k
+        weighted = share * np.exp(k * below)
+        return weighted @ below / weighted.sum() + depth - 1 / k
 
     low = 0.5 / depth
     while score(4 * low) < 0:
@@ -131,7 +131,7 @@ def em(family: Family, sample: Sample) -> Path:
         sums = ascent.objective.evaluate(theta)
         rows.append((mu, sigma, sums.value[0]))
         remaining, definite = ascent.step(theta, sums)
-        converged = bool(definite[0] and ascent.measure(theta, remaining)[0][0] < TOLERANCE)
+        converged = bool(definite[0] and ascent.step_size(theta, remaining)[0][0] < TOLERANCE)
         if converged:
             break
         step = _normal_step if normal else _extreme_value_step

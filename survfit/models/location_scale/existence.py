@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.linalg import lapack
 
 from survfit.exceptions import NoMaximumError
 from survfit.families.family import Family
@@ -12,6 +11,7 @@ from survfit.likelihood.existence import (
     NO_MAXIMUM,
     Levels,
     check_levels,
+    curvatures,
     drift_of,
     runaway,
     truncated_away,
@@ -106,10 +106,8 @@ def unsettled_q(q: float) -> NoMaximumError:
 
 def _doubtful(objective: Objective, found: Maximum) -> bool:
     """Whether a converged fit is so flat in some direction that it may be on a plateau."""
-    units = 1 / objective.in_units(found.theta, np.ones(found.theta.shape))
-    information = -found.hessian[0] * units * units.T
-    information.flat[:: len(information) + 1] -= 1e-6 * max(1.0, information.max())
-    return bool(lapack.dpotrf(information)[1])
+    (values,) = curvatures(objective, found)
+    return bool(values[0] <= 1e-6 * max(1.0, values[-1]))
 
 
 def check_data(family: Family, objective: Objective, coordinates: Coordinates) -> None:
@@ -123,10 +121,8 @@ def check_data(family: Family, objective: Objective, coordinates: Coordinates) -
             if names[0] == "Intercept" and drift[1:].any():
                 drift[0] = 0
             raise separated(names, drift)
-    exact, spread = (
-        bool(objective.summary.tally["failed"]),
-        family.size > 1 and objective.widths[1] != 0,
-    )
+    exact = bool(objective.summary.tally["failed"])
+    spread = family.size > 1 and objective.widths[1] != 0
     if spread and (exact or objective.penalty is None) and fits_exactly(objective):
         raise matched(family, exact)
 

@@ -107,10 +107,8 @@ class LocationScale(Model):
 
     def known_shape(self, likelihood: Likelihood) -> float:
         """Return k if T^k is exponential for a k that is not estimated, and else 0."""
-        if (
-            type(self.family.law) is not SmallestExtremeValue
-            or likelihood.size > likelihood.n_location
-        ):
+        free = likelihood.size > likelihood.n_location
+        if free or type(self.family.law) is not SmallestExtremeValue:
             return 0.0
         log_sigma = np.ravel(likelihood.offsets.get(1, 0.0))
         return 0.0 if np.ptp(log_sigma) else float(np.exp(-log_sigma[0]))
@@ -182,9 +180,8 @@ class LocationScale(Model):
 
     def contains(self, other: Model) -> list[int | None] | None:
         built_in = all(FAMILIES.get(m.name) is getattr(m, "family", None) for m in (self, other))
-        return super().contains(other) or (
-            _WITHIN.get((other.name, self.name)) if built_in else None
-        )
+        within = _WITHIN.get((other.name, self.name)) if built_in else None
+        return super().contains(other) or within
 
     def same_as(self, other: Model) -> bool:
         return isinstance(other, LocationScale) and other.family == self.family
@@ -207,9 +204,8 @@ class _OneSigma(Likelihood):
         z = (x.T @ beta.T).T if _samples_innermost(sample.time) else beta @ x
         np.subtract(sample.time - self.offsets[0] if self.offsets else sample.time, z, out=z)
         z *= inverse
-        value, slope, curvature = cast(LocationScale, self.model).family.law.point(
-            z, None, sample.failed, sample.survived
-        )
+        law = cast(LocationScale, self.model).family.law
+        value, slope, curvature = law.point(z, None, sample.failed, sample.survived)
         mixed = z * curvature
         mixed += slope
         failures = sample.failed.sum(axis=-1)

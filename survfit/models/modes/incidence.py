@@ -16,6 +16,7 @@ import numpy as np
 
 from survfit.families.law import Terms, pairs, size_of
 from survfit.likelihood.model import Model
+from survfit.utils.arrays import slices
 from survfit.utils.types import Array
 
 #: Each mode's model with its working parameters.
@@ -112,8 +113,7 @@ def _integral(
     first, back = order[new], np.empty_like(order)
     back[order] = np.cumsum(new) - 1
     step, blocks = 1 + _CELLS // (len(keys) - len(bounds)), []
-    for start in range(0, len(first), step):
-        index = first[start : start + step]
+    for index in (first[part] for part in slices(len(first), step)):
         some = _at(lives, index)
         owner, low, width = _panels(some, own, *(each[index] for each in bounds))
         nodes = integrand(_at(some, owner), low + width * (1 + _NODES[:, None]) / 2)

@@ -1,7 +1,7 @@
 """Inference for competing modes: the regular theory, one mode at a time where they separate."""
 
 from dataclasses import replace
-from typing import ClassVar, cast
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from survfit.inference.options import IntervalOptions, Limits, gathered
 from survfit.likelihood.fit import Fit
 from survfit.models.modes.model import Modes, separable
 
+_ONE_MODE = "takes no account of the modes of the failures"
 UNCHECKABLE = (
     "This takes the modes to be independent, so that removing one leaves the others as they are. "
     "The data can't check that."
@@ -18,10 +19,7 @@ UNCHECKABLE = (
 
 
 class ModesInference(Inference, model=Modes):
-    refused: ClassVar = dict.fromkeys(
-        ["asymptotic", "score", "adjusted", "pivotal"],
-        "takes no account of the modes of the failures",
-    )
+    refused = dict.fromkeys(["asymptotic", "score", "adjusted", "pivotal"], _ONE_MODE)
 
     @property
     def separable(self) -> bool:

@@ -31,7 +31,7 @@ from survfit.likelihood.wrapper import Held
 from survfit.models.modes.labels import read_modes
 from survfit.models.modes.series import Series, modes_of
 from survfit.optimize.newton import Ascent, Maximum, Sums, maximise, newton
-from survfit.utils.options import listing
+from survfit.utils.options import listing, plural
 from survfit.utils.types import Array
 
 # Where some modes are unknown, several starts are tried unless each mode has this many failures.
@@ -129,7 +129,7 @@ class Modes(Series):
             regular = found.converged & ~model.degenerate(likelihood, found.theta)
             if regular.any():
                 start = found.theta[[np.argmax(np.where(regular, found.value, -np.inf))]]
-        return likelihood, maximise(likelihood, start, 1e-9 * min(1.0, counts.sum()))
+        return likelihood, maximise(likelihood, start, likelihood.tolerance)
 
     def _other_starts(self, likelihood: Likelihood, shares: Array, starts: list[Array]) -> Array:
         """Give each mode in turn all, the earlier or the later of the failures of unknown mode."""
@@ -166,22 +166,20 @@ class Modes(Series):
             moving = np.nan_to_num(objective.in_units(found.theta, found.step)[:, 0], nan=np.inf)
             order.sort(key=lambda j: -moving[places[j]].max(initial=0.0))
         for j in order:
-            own, held = places[j], Held(self, objective, j, found.theta[0])
-            sums = found.value, found.gradient[:, own], found.hessian[:, own, own]
-            part = Maximum(found.theta[:, own], *sums, found.converged, found.step[:, own])
+            held = Held(self, objective, j, found.theta[0])
 
             def own_levels(i: int, start: int = self.spans[j].start) -> dict[str, dict]:
                 return levels(start + i)
 
             try:
                 inner = coordinates.restrict(self.spans[j], f"{self.labels[j]}:")
-                check_maximum(held, inner, part, own_levels)
+                check_maximum(held, inner, found.part(places[j]), own_levels)
             except NoMaximumError as error:
                 count = self.failures(objective)[j]
                 cause = str(error).split("; with so little")[0].rstrip(".")
                 raise NoMaximumError(
                     f"Mode {self.labels[j]!r} can't be fitted from its {count:,.6g} failure"
-                    f"{'s' * int(count != 1)}. {cause}. {self._advice(j)}"
+                    f"{plural(count)}. {cause}. {self._advice(j)}"
                 ) from None
 
     def _advice(self, j: int) -> str:

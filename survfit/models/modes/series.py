@@ -21,7 +21,6 @@ from survfit.likelihood.distribution import Eta
 from survfit.likelihood.model import Model
 from survfit.likelihood.wrapper import Wrapper
 from survfit.models.modes.incidence import Lives, incidence_terms, log_incidence, side_by_side
-from survfit.optimize.roots import find_root
 from survfit.utils.types import Array
 
 
@@ -75,12 +74,7 @@ class Series(Wrapper):
             return first
         spread = reduce(np.maximum, (model.centre(own)[1] for model, own in lives))
 
-        def excess(y: Array) -> tuple[Array, Array]:
-            reached = self.cumulative_hazard(y, eta)
-            return np.log(reached / hazard), np.exp(self.log_hazard(y, eta)) / reached
-
-        found = find_root(excess, first, 3 * spread, tolerance=1e-8 * spread)
-        return np.where(np.isfinite(first), found, first)
+        return self.search_quantile(hazard, eta, first, 3 * spread, 1e-8 * spread)
 
     def mean(self, eta: Eta, age: Any = None) -> Array:
         (model, own), *others = self._lives(eta, self.left)
@@ -165,9 +159,8 @@ class Series(Wrapper):
         seen = known if sample.survived is None else known + sample.survived
         for j, (model, own) in enumerate(self._lives(eta) if seen.any() else ()):
             failed = known * (mode == j)
-            alone = model.outcome_terms(
-                Sample(y, failed, seen - failed), [np.broadcast_to(own[0], shape), *own[1:]]
-            )
+            own = [np.broadcast_to(own[0], shape), *own[1:]]
+            alone = model.outcome_terms(Sample(y, failed, seen - failed), own)
             places = range(k)[self.spans[j]]
             for total, term in zip(terms, embedded(alone, places, k), strict=True):
                 if np.ndim(term):

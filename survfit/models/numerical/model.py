@@ -138,11 +138,8 @@ class NumericalModel(Model):
             change = np.sqrt(np.mean(change[..., np.isfinite(centre)] ** 2, axis=(0, 2)))
             last = np.flatnonzero(np.logical_and.accumulate(change < 0.05)).max(initial=0)
             unit = ladder[last] / np.fmax(change[last], 1e-3)
-            units.append(
-                unit
-                if parameter.link == "identity" and not (self.location and i == 0)
-                else min(unit, 1.0)
-            )
+            own_scale = parameter.link == "identity" and not (self.location and i == 0)
+            units.append(unit if own_scale else min(unit, 1.0))
         model, typical = copy.copy(self), np.array(likelihood.typical(theta))
         spread = np.std(y - eta[0] * self.location) or 1.0
         middle = np.median(y - (eta[0] - typical[0]) * self.location)
@@ -150,16 +147,14 @@ class NumericalModel(Model):
         return replace(likelihood, model=model)
 
     def maximise(self, likelihood: Likelihood) -> tuple[Likelihood, Maximum]:
-        """Run Newton's method from the best few points of a grid, and keep the highest end."""
-        size, tolerance = len(likelihood.sample), 1e-9 * min(1.0, likelihood.summary.n_events)
+        """Run Newton's method from the best few points of a grid, and keep the highest peak."""
+        size, tolerance = len(likelihood.sample), likelihood.tolerance
         events = np.flatnonzero(likelihood.sample.events)
-        some = np.union1d(
-            np.arange(0, size, 1 + size // _MOST_ROWS), events[:: 1 + len(events) // 10]
-        )
+        spaced = np.arange(0, size, 1 + size // _MOST_ROWS)
+        some = np.union1d(spaced, events[:: 1 + len(events) // 10])
         thetas, times = self.trials(likelihood), likelihood.sample.time[events]
-        self.check_functions(
-            np.array(likelihood.typical(thetas)), times.mean(), times.std() or 1.0, 0.5
-        )
+        etas = np.array(likelihood.typical(thetas))
+        self.check_functions(etas, times.mean(), times.std() or 1.0, 0.5)
         values = np.nan_to_num(likelihood.rows(some).values(thetas), nan=-np.inf, neginf=-np.inf)
         if not np.isfinite(values).any():
             raise DataError(
@@ -176,10 +171,8 @@ class NumericalModel(Model):
             results.append((scaled, found))
             if sum(each.converged[0] for _, each in results) >= (2 if size < CHUNK else 1):
                 break
-        best, found = max(
-            results,
-            key=lambda r: np.nan_to_num(r[1].value[0], nan=-np.inf) + 1e-4 * r[1].converged[0],
-        )
+        merits = [each.value[0] + 1e-4 * each.converged[0] for _, each in results]
+        best, found = results[np.argmax(np.nan_to_num(merits, nan=-np.inf))]
         model = cast(NumericalModel, best.model)
         model.scales["group"] = model._is_location_scale()
         return best, found
@@ -203,10 +196,8 @@ class NumericalModel(Model):
         before, here, after = (
             cast(Array, self.function("log_survivor", y + h, eta)) for h in (-step, 0, step)
         )
-        slope, density = (
-            np.exp(here) * (before - after) / (2 * step),
-            np.exp(self._value("log_density", y, eta)),
-        )
+        slope = np.exp(here) * (before - after) / (2 * step)
+        density = np.exp(self._value("log_density", y, eta))
         cdf, measurable = self.function("log_cdf", y, eta), (here < -1e-5) & (here > -12)
         faults = {
             "log_survivor is above 0, so it is not the log of a probability": here > 1e-9,
@@ -251,10 +242,8 @@ class NumericalModel(Model):
                 f"In {self.label}, the survivor function starts at {np.exp(-at_start):.4g}. Lives "
                 "are positive, so log_survivor must be 0 at t = 0."
             )
-        if (
-            objective.size
-            and lapack.dpotrf(-found.hessian[0] + 1e-6 * np.diag(np.diag(found.hessian[0])))[1]
-        ):
+        information = -found.hessian[0]
+        if objective.size and lapack.dpotrf(information - 1e-6 * np.diag(np.diag(information)))[1]:
             raise NoMaximumError(
                 f"The likelihood has no single maximum: these data can't tell the parameters of "
                 f"{self.label} apart. Set one with fixed=, or use a simpler model."
@@ -270,7 +259,7 @@ def _enclosed(objective: Objective, found: Maximum) -> bool:
     """Whether the likelihood is lower all about a point, also the way it was heading."""
     if not (objective.size and np.isfinite(found.hessian + found.step).all()):
         return False
-    units = 1 / objective.in_units(found.theta, np.ones(found.theta.shape))[:, 0]
+    (units,) = objective.units(found.theta)
     axes = np.linalg.eigh(found.hessian[0] * np.outer(units, units))[1].T
     ways = np.vstack([np.eye(len(units)), axes, found.step / units])
     ways *= 0.5 * units / np.maximum(np.linalg.norm(ways, axis=1, keepdims=True), 1e-300)

@@ -23,9 +23,7 @@ class OwnModel(NumericalModel):
         self.owner, self.scales = owner, scales
         self.name = self.label = type(owner).__name__
         links = getattr(owner, "parameters", None)
-        if not (
-            isinstance(links, Mapping) and links and all(isinstance(name, str) for name in links)
-        ):
+        if not (isinstance(links, Mapping) and links and all(isinstance(k, str) for k in links)):
             raise DataError(
                 f"{self.label} needs its parameters by name and link, as in parameters = "
                 f'{{"rate": "log"}}.'
@@ -49,9 +47,7 @@ class OwnModel(NumericalModel):
             gap = 1e-5 * unit * (self.parameters[i].link == "identity")
             near = np.abs(eta[i]) < gap
             if near.any():
-                sides = (
-                    [*eta[:i], np.where(near, end, eta[i]), *eta[i + 1 :]] for end in (-gap, gap)
-                )
+                sides = ([*eta[:i], np.where(near, v, eta[i]), *eta[i + 1 :]] for v in (-gap, gap))
                 below, above = (cast(Array, self.function(name, y, each)) for each in sides)
                 return np.where(near, below + (above - below) * (eta[i] + gap) / (2 * gap), below)
         values = {

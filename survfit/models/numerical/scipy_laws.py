@@ -27,9 +27,7 @@ class ScipyModel(NumericalModel):
     def __init__(self, family: Any, **scales: Any) -> None:
         self.family, self.scales, self.name, self.label = family, scales, family.name, family.name
         names = [name.strip() for name in (family.shapes or "").split(",") if name]
-        valid = [
-            each for each in itertools.product([1.3, 0.4], repeat=len(names)) if self._valid(each)
-        ]
+        valid = [*filter(self._valid, itertools.product([1.3, 0.4], repeat=len(names)))]
         if not valid:
             raise DataError(
                 f"family must be a distribution on the positive line, from 0 to infinity, and "
@@ -94,7 +92,7 @@ def model_of(family: Any, **learnt: Any) -> Model:
     found = getattr(stats, family, None) if isinstance(family, str) else family
     if isinstance(found, stats.rv_continuous):
         return ScipyModel(found, **learnt)
-    frozen = " without its parameters" * hasattr(found, "dist")
+    frozen = " without its parameters" if hasattr(found, "dist") else ""
     raise DataError(
         f"family must be one of {listing(FAMILIES)}, or a continuous scipy distribution{frozen}, "
         f"such as scipy.stats.invgauss; got {family!r}.{nearest(family, FAMILIES)}"

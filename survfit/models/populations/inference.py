@@ -8,7 +8,7 @@ rule is survfit's own, and its constants are in `rules`.
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -47,9 +47,8 @@ _WEAK = 20
 
 
 class PopulationInference(Inference):
-    refused: ClassVar = dict.fromkeys(
-        ["score", "adjusted", "jackknife"], "isn't offered for subpopulations"
-    )
+    own_default = "widened"
+    refused = dict.fromkeys(["score", "adjusted", "jackknife"], "isn't offered for subpopulations")
 
     @property
     def model(self) -> Any:
@@ -66,9 +65,6 @@ class PopulationInference(Inference):
     @property
     def methods(self) -> Mapping[str, Method]:
         return REGULAR | {"widened": Method(self._widened, 1)}
-
-    def small_sample_default(self) -> tuple[str, str]:
-        return "widened", ""
 
     def ridge_widening(self) -> float:
         """The whole population's life is better known than a part's parameters."""
@@ -89,11 +85,8 @@ class LimitedInference(PopulationInference, model=LimitedPopulation):
 
     def neutral(self) -> Inference | None:
         fixed = self.fit.objective.widths[-1] == 0 and not self.model.regressed
-        return (
-            Inference.of(self._all_can_fail())
-            if fixed and not self.fit.coordinates.origin[-1]
-            else None
-        )
+        at_one = fixed and not self.fit.coordinates.origin[-1]
+        return Inference.of(self._all_can_fail()) if at_one else None
 
     def obstacle(self, method: str) -> str:
         if method in ("bootstrap", "asymptotic") and self.on_boundary:
@@ -123,17 +116,15 @@ class LimitedInference(PopulationInference, model=LimitedPopulation):
     def mean_limits(
         self, rows: Distributions, age: Array | None, request: IntervalOptions
     ) -> Limits:
-        """The mean is infinite unless every unit can fail, so its lower limit lies at a fraction of 1.
+        """The mean is infinite unless all units can fail, so its lower limit has a fraction of 1.
 
         If the likelihood root of that fraction is R, the family alone has sqrt(z^2 - R^2) left to
         spend; and if R exceeds z, there is no finite limit.
         """
         fit, method = self.fit, self.choose(request)[0]
         least = self.model.to_time(np.full(len(rows.base), -np.inf) if age is None else age)
-        lower, note = (
-            np.inf + np.zeros(len(least)),
-            "With any fraction below 1, the mean is infinite.",
-        )
+        lower = np.full(len(least), np.inf)
+        note = "With any fraction below 1, the mean is infinite."
         if self.obstacle("profile"):
             lower = least
         elif fit.objective.widths[-1] != 0 and request.alternative != "less":
@@ -147,9 +138,8 @@ class LimitedInference(PopulationInference, model=LimitedPopulation):
             elif spare > 0:
                 level = min(special.ndtr(np.sqrt(spare)), 1 - 1e-15)
                 bound = replace(request, level=level, method="profile", alternative="greater")
-                own = rows._replace(loading=rows.loading[..., : alone.size]).unwrapped(
-                    alone.model.law
-                )
+                own = rows.unwrapped(alone.model.law)
+                own = own._replace(loading=own.loading[..., : alone.size])
                 limits = Inference.of(plain.about(alone, found)).mean_limits(own, age, bound)
                 lower, note = limits.lower, join_notes(note, limits.note)
         ends = request.sided(lower, np.inf + lower, least, np.inf)
@@ -180,28 +170,25 @@ class LimitedInference(PopulationInference, model=LimitedPopulation):
         return limits.noted(_MAY_NEVER_FAIL) if len(endless) else limits
 
     def null_law(self, small: NestedFit, large: NestedFit, statistic: float, most: int) -> NullLaw:
-        """Against a fraction of 1, half of the large samples have a statistic of 0 (Self and Liang)."""
+        """Against a fraction of 1, half of large samples have a statistic of 0 (Self and Liang)."""
         model, size = cast(LimitedPopulation, large.likelihood.model), len(large.theta)
         alone = self.irregular(small.likelihood.model, model) and size == len(small.theta) + 1
         many = self.fit.n_events >= FAILURES_PER_PARAMETER * size and isinstance(most, Unset)
         if not (alone and many and model.folded(large.likelihood)):
             return super().null_law(small, large, statistic, most)
-        return NullLaw(
-            "boundary", pvalue=special.chdtrc(1, statistic) / 2 if statistic > 1e-7 else 1.0
-        )
+        pvalue = special.chdtrc(1, statistic) / 2 if statistic > 1e-7 else 1.0
+        return NullLaw("boundary", pvalue=pvalue)
 
     def caveats(self) -> list[str]:
         if self.on_boundary:
             return [
                 "The fraction is on its boundary of 1: nothing shows that any unit is unable to "
-                f"fail, and the estimates are those of the plain {self.model.base.label} model. The "
-                "fraction has only a lower limit, and no standard error (it is shown as 0). The "
-                "other standard errors and their Wald limits take it as known."
+                f"fail, and the estimates are those of the plain {self.model.base.label} model. "
+                "The fraction has only a lower limit, and no standard error (it is shown as 0). "
+                "The other standard errors and their Wald limits take it as known."
             ]
-        if (
-            self.model.folded(self.fit.objective)
-            and self.fit.theta[-1] ** 2 < 16 * self.fit.cov[-1, -1]
-        ):
+        fit = self.fit
+        if self.model.folded(fit.objective) and fit.theta[-1] ** 2 < 16 * fit.cov[-1, -1]:
             return [
                 "The failures have hardly levelled off, so the fraction is poorly told from the "
                 "scale of life. The standard errors mean little, and what is predicted beyond the "
@@ -233,11 +220,10 @@ class MixtureInference(PopulationInference, model=FiniteMixture):
             return self.limits(estimand, request)
         most = np.sqrt(self.model.found.get("ratio", np.inf)) / self.widening()
         unbounded = most < request.z
-        searched = (
-            replace(request, method="wald") if unbounded and estimand.null is None else request
-        )
+        if unbounded and estimand.null is None:  # nothing of a search would be kept
+            request = replace(request, method="wald")
         with held_warnings() if unbounded else nullcontext():
-            limits = replace(self.limits(estimand, searched), method="widened")
+            limits = replace(self.limits(estimand, request), method="widened")
         if limits.pvalue_greater is not None and limits.pvalue_less is not None:
             bounds = special.ndtr([-most, most])
             greater, less = np.clip([limits.pvalue_greater, limits.pvalue_less], *bounds)
@@ -256,16 +242,16 @@ class MixtureInference(PopulationInference, model=FiniteMixture):
                 "It may be a chance cluster, and these limits may be far too narrow: test it "
                 "against fewer components with anova."
             )
-        if self.model.found.get("ratio", np.inf) < _WEAK:
+        if (ratio := self.model.found.get("ratio", np.inf)) < _WEAK:
             notes.append(
                 "The components are poorly separated: the likelihood ratio statistic against one "
-                f"fewer is only {self.model.found['ratio']:.1f}. Limits for a single component may miss "
+                f"fewer is only {ratio:.1f}. Limits for a single component may miss "
                 "more often than stated; those for the whole population's life are safer."
             )
-        if self.model.found.get("rival", -np.inf) > -3:
+        if (rival := self.model.found.get("rival", -np.inf)) > -3:
             notes.append(
                 "Quite different components fit almost as well or better (the log-likelihood "
-                f"changes by {self.model.found['rival']:+.2f}). The default limits allow for the peaks "
+                f"changes by {rival:+.2f}). The default limits allow for the peaks "
                 "that were found, and there may be others."
             )
         return notes

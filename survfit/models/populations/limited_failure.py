@@ -20,17 +20,12 @@ from survfit.likelihood.distribution import Eta
 from survfit.likelihood.existence import (
     NO_MAXIMUM,
     Levels,
-    check_levels,
-    level_somewhere,
-    moving,
-    runaway,
 )
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model, Parameter
 from survfit.likelihood.objective import Objective
 from survfit.likelihood.wrapper import Wrapper
-from survfit.models.location_scale.existence import check_spread_levels
-from survfit.models.populations.model import Populations, rough_fit
+from survfit.models.populations.model import Populations, rough_fit, still_rising
 from survfit.optimize.newton import Maximum
 from survfit.utils.options import listing
 from survfit.utils.types import Array
@@ -140,9 +135,8 @@ class LimitedPopulation(Populations):
         failed, spare = -np.expm1(-hazard) * np.exp(-log_p), np.exp(log_q + hazard)
         own = np.where(failed < 0.5, -np.log1p(-failed), hazard + log_p - np.log1p(-spare))
         ever = hazard < -log_q
-        return np.where(
-            ever, self.base.quantile(np.where(ever, own, 1.0), eta[:-1]), np.inf + hazard
-        )
+        y = self.base.quantile(np.where(ever, own, 1.0), eta[:-1])
+        return np.where(ever, y, np.inf + hazard)
 
     def mean(self, eta: Eta, age: Any = None) -> Array:
         return np.where(np.isneginf(self.log_shares(eta)[1]), self.base.mean(eta[:-1], age), np.inf)
@@ -206,39 +200,32 @@ class LimitedPopulation(Populations):
         if self.folded(objective) and found.theta[0, -1] < 0:  # the mirror image of the maximum
             for each in (found.theta.T, found.hessian[0], found.hessian[0].T):
                 each[-1] *= -1
-        peak = found.converged[0] and not self.degenerate(objective, found.theta)[0]
-        if peak and not level_somewhere(objective, found):
-            return self.check_peak(objective, found, found.theta.copy)
-        if not (objective.size and np.isfinite(found.value[0])):
-            raise runaway(objective, coordinates, found)
+        super().check_maximum(objective, coordinates, found, levels)
+
+    def no_maximum(self, objective: Any, found: Maximum, moving: list[str]) -> NoMaximumError:
         if objective.widths[-1] != 0 and all(objective.each(_all_truncated)):
-            raise NoMaximumError(
+            return NoMaximumError(
                 "Every unit is right-truncated, and so was seen only because it failed. Such data "
                 "say nothing of the fraction that can fail: give the survivors too, or fit the "
                 "family alone."
             )
-        if objective.penalty is None:
-            check_levels(levels(0))
-            check_spread_levels(levels(1) if self.width > 1 else {})
-        names = moving(objective, coordinates, found)
-        if self.regressed and all(name.startswith("logit_fraction:") for name in names):
-            raise NoMaximumError(
-                f"{NO_MAXIMUM}: it keeps rising as the coefficients {listing(names)} run to "
+        if self.regressed and all(name.startswith("logit_fraction:") for name in moving):
+            return NoMaximumError(
+                f"{NO_MAXIMUM}: it keeps rising as the coefficients {listing(moving)} run to "
                 "infinity. The fraction that can fail is going to 1 or to 0 for some rows, as at a "
                 "level where no unit fails, or none outlives the failures. Merge such levels, or "
                 "leave out fraction_formula: a single fraction may be 1."
             )
         if self.log_spread(objective.typical(found.theta)) < np.log(1e-6):
-            raise NoMaximumError(
+            return NoMaximumError(
                 f"{NO_MAXIMUM}: it grows without bound as the spread of life shrinks onto the "
                 "failures, and the survivors are put down as unable to fail. It needs more "
                 "distinct failure times than coefficients; with so few, set the spread with fixed=."
             )
-        raise NoMaximumError(
-            f"{NO_MAXIMUM}: it keeps rising, or stays level, as {listing(names)} "
-            f"change{'s' * (len(names) == 1)}. The data can't tell the fraction that can fail "
-            "from the life of those units, as when there are few failures or inspection times. "
-            'Set a parameter with fixed=, such as "fraction", or fit the family alone.'
+        return NoMaximumError(
+            f"{still_rising(moving)} The data can't tell the fraction that can fail from the life "
+            "of those units, as when there are few failures or inspection times. Set a parameter "
+            'with fixed=, such as "fraction", or fit the family alone.'
         )
 
 

@@ -21,25 +21,16 @@ from scipy import special
 from survfit.exceptions import NoMaximumError
 from survfit.families.law import Terms, pairs
 from survfit.likelihood.batch import fit_batch
-from survfit.likelihood.coordinates import Coordinates
 from survfit.likelihood.distribution import Eta
 from survfit.likelihood.existence import (
     NO_MAXIMUM,
-    Levels,
-    check_levels,
-    level_somewhere,
-    moving,
-    runaway,
 )
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model, Parameter
 from survfit.likelihood.objective import Objective
-from survfit.models.location_scale.existence import check_spread_levels
 from survfit.models.populations.mixture_starts import candidates
-from survfit.models.populations.model import Populations, rough_fit
+from survfit.models.populations.model import Populations, rough_fit, still_rising
 from survfit.optimize.newton import Maximum
-from survfit.optimize.roots import find_root
-from survfit.utils.options import listing
 from survfit.utils.types import Array
 
 #: Beyond this many components, a search from fixed starts can't be trusted to find the best peak.
@@ -127,34 +118,28 @@ class FiniteMixture(Populations):
     def cumulative_hazard(self, y: Any, eta: Eta) -> Array:
         return self._hazards(y, eta)[1]
 
-    def _log_hazard(self, y: Any, eta: Eta, shares: list[Array]) -> Array:
+    def log_hazards(self, y: Any, eta: Eta) -> tuple[Array, Array]:
+        shares, reached = self._hazards(y, eta)
         own = [self.base.log_hazard(y, each) for each in self.split(eta)]
         value = _log_sum(share + each for share, each in zip(shares, own, strict=True))
         # Where no unit is left in floating point, the last of them have the least hazard.
-        return np.where(
-            np.isnan(shares[0]), reduce(np.minimum, own) + 0 * self.weights(eta)[-1], value
-        )
+        least = reduce(np.minimum, own) + 0 * self.weights(eta)[-1]
+        return np.log(reached), np.where(np.isnan(shares[0]), least, value)
 
     def log_hazard(self, y: Any, eta: Eta) -> Array:
-        return self._log_hazard(y, eta, self._hazards(y, eta)[0])
+        return self.log_hazards(y, eta)[1]
 
     def quantile(self, hazard: Any, eta: Eta) -> Array:
         """Search between the components' own quantiles, on whose two sides it must lie."""
-        parts, goal = list(zip(self.weights(eta), self.split(eta), strict=True)), np.log(hazard)
+        parts = list(zip(self.weights(eta), self.split(eta), strict=True))
         own = [self.base.quantile(hazard, each) for _, each in parts]
-        low, high = reduce(np.minimum, own), reduce(np.maximum, own)
-        start = high
+        low, start = reduce(np.minimum, own), reduce(np.maximum, own)
         for w, each in parts:  # it is also below the time at which one alone supplies the failures
             alone = -np.log1p(np.maximum(np.expm1(-hazard) / w, -0.999))
             start = np.where(alone < 6, np.minimum(start, self.base.quantile(alone, each)), start)
 
-        def excess(y: Array) -> tuple[Array, Array]:
-            shares, reached = self._hazards(y, eta)
-            return np.log(reached) - goal, np.exp(self._log_hazard(y, eta, shares)) / reached
-
         spread = self.base.units(parts[0][1])[0] + 0 * parts[-1][0]
-        found = find_root(excess, start, start - low + 1e-3 * spread, tolerance=1e-8 * spread)
-        return np.where(np.isfinite(start), found, start)
+        return self.search_quantile(hazard, eta, start, start - low + 1e-3 * spread, 1e-8 * spread)
 
     def mean(self, eta: Eta, age: Any = None) -> Array:
         shares = self._hazards(np.float64(-np.inf) if age is None else age, eta)[0]
@@ -166,10 +151,8 @@ class FiniteMixture(Populations):
 
     def restricted(self, eta: Eta, age: Any, until: Any) -> tuple[Array, Array]:
         parts = zip(np.exp(self._hazards(age, eta)[0]), self.split(eta), strict=True)
-        each = [
-            np.where(s > 0, s * np.array(self.base.restricted(e, age, until)), 0) for s, e in parts
-        ]
-        lived, lost = np.sum(each, axis=0)
+        each = [(share, np.array(self.base.restricted(own, age, until))) for share, own in parts]
+        lived, lost = np.sum([np.where(share > 0, share * v, 0) for share, v in each], axis=0)
         return lived, lost
 
     def log_spread(self, eta: Eta) -> Any:
@@ -288,48 +271,37 @@ class FiniteMixture(Populations):
         best.step[below & ~spiked] = 0.0
         return {"ratio": 2 * (best.value - least)}
 
-    def check_maximum(
-        self, objective: Any, coordinates: Coordinates, found: Maximum, levels: Levels
-    ) -> None:
-        if found.converged[0] and not level_somewhere(objective, found):
-            return self.check_peak(objective, found, found.theta.copy)
-        if objective.penalty is None:
-            check_levels(levels(0))
-            check_spread_levels(levels(1) if self.width > 1 else {})
-        if not (objective.size and np.isfinite(found.value[0])):
-            raise runaway(objective, coordinates, found)
+    def no_maximum(self, objective: Any, found: Maximum, moving: list[str]) -> NoMaximumError:
         fewer = f"the plain {self.base.label} family"
         fewer = fewer if self.components == 2 else f"components={self.components - 1}"
         if np.isnan(found.step).any():
             if not self._spikes(objective, found.theta).any():
-                raise NoMaximumError(
+                return NoMaximumError(
                     "With these fixed values, no peak of the likelihood has its components in "
                     "order of their median lives. Component 1 is the shortest-lived: check which "
                     "component each value is meant for."
                 )
-            raise NoMaximumError(
+            return NoMaximumError(
                 f"{NO_MAXIMUM} but spikes, where a component shrinks onto one failure or a few "
                 f"close ones. The data don't support {self.components} components. Use {fewer}, or "
                 "set the spreads with fixed=. If the times are rounded, give them as intervals."
             )
         if not found.step.any():
-            raise NoMaximumError(
+            return NoMaximumError(
                 f"The likelihood is highest on a boundary, where two components coincide or one "
                 f"has no weight. The data don't support {self.components} components: use {fewer}."
             )
         failures = self.failures(objective, found.theta)[:, 0]
         if failures.min() < 0.5:
-            raise NoMaximumError(
+            return NoMaximumError(
                 f"{NO_MAXIMUM}: it is highest where component {failures.argmin() + 1} has no "
                 "failures at all, so that nothing bounds its life. Use LimitedFailure, in which "
                 f"some units never fail, or {fewer}."
             )
-        names = moving(objective, coordinates, found)
-        raise NoMaximumError(
-            f"{NO_MAXIMUM}: it keeps rising, or stays level, as {listing(names)} "
-            f"change{'s' * (len(names) == 1)}. The data can't settle {self.components} components, "
-            "as when one of them fails within a single interval or almost wholly out of sight. "
-            f"Set a parameter with fixed=, or use {fewer}."
+        return NoMaximumError(
+            f"{still_rising(moving)} The data can't settle {self.components} components, as when "
+            "one of them fails within a single interval or almost wholly out of sight. Set a "
+            f"parameter with fixed=, or use {fewer}."
         )
 
     def contains(self, other: Model) -> list[int | None] | None:

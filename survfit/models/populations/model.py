@@ -14,15 +14,28 @@ from typing import Any, ClassVar
 import numpy as np
 
 from survfit.censoring.sample import Sample
+from survfit.exceptions import NoMaximumError
 from survfit.families.law import Terms
+from survfit.likelihood.coordinates import Coordinates
 from survfit.likelihood.distribution import Eta
+from survfit.likelihood.existence import (
+    NO_MAXIMUM,
+    Levels,
+    check_levels,
+    level_somewhere,
+    moving,
+    runaway,
+)
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
 from survfit.likelihood.objective import Objective
 from survfit.likelihood.subsample import subsample
 from survfit.likelihood.wrapper import Wrapper
+from survfit.models.location_scale.existence import check_spread_levels
 from survfit.models.numerical.model import NumericalModel
 from survfit.optimize.newton import Ascent, Maximum, newton
+from survfit.utils.arrays import assign, slices
+from survfit.utils.options import listing
 from survfit.utils.types import Array
 
 #: Starts are tried on at most this many rows of each outcome, which stand for the rest.
@@ -39,9 +52,9 @@ class Populations(Wrapper):
     The working parameters are those of each component in turn, and then those of their shares.
     """
 
-    #: For each round of the search, how many local maxima of each sample go on, and for how many steps.
+    #: For each round of the search: how many of a sample's starts go on, and for how many steps.
     rounds: ClassVar[Sequence[tuple[int, int]]]
-    #: An end that is this far below the best is given up, for each row that a row stands for.
+    #: A start that gets this far below the best is given up, for each row that a row stands for.
     hopeless: ClassVar[float]
     #: By how much a peak may lie below a point that is still rising, and yet be preferred.
     preference: ClassVar[float] = 1e-6
@@ -118,10 +131,12 @@ class Populations(Wrapper):
     def other_peaks(self, likelihood: Likelihood, value: float) -> Sequence[Array]:
         if not self.found.get("rival", -np.inf) > -_FAR_BELOW:
             return ()
-        ends = Maximum(*(each[0] for each in self.search(likelihood, 1e-7, _MOST_PEAKS)))
-        below = value - ends.value
-        kept = ends.converged & (below > 1e-4) & (below < _FAR_BELOW) & ~np.isnan(ends.theta[:, 0])
-        return list(self.canonical(likelihood, ends.theta[kept]))
+        maxima = self.search(likelihood, 1e-7, _MOST_PEAKS).take(0)
+        below = value - maxima.value
+        kept = (
+            maxima.converged & (below > 1e-4) & (below < _FAR_BELOW) & ~np.isnan(maxima.theta[:, 0])
+        )
+        return list(self.canonical(likelihood, maxima.theta[kept]))
 
     def _round(
         self,
@@ -133,28 +148,26 @@ class Populations(Wrapper):
     ) -> Maximum:
         """Run Newton's method from the thetas that aren't NaN; return each sample's best first.
 
-        The arrays have the leading axes (samples, starts). A spurious end is NaN in `step`, and it
-        and any repeated end are NaN in `theta`.
+        The arrays have the leading axes (samples, starts). A spurious maximum is NaN in `step`, and
+        it and any repeated one are NaN in `theta`.
         """
         shape, tried = thetas.shape[:2], np.asarray(~np.isnan(thetas).any(axis=2))
         tried[:, 0] = True
         each = likelihood.samples(np.nonzero(tried)[0])
-        ends = newton(Ascent(each), self.canonical(each, thetas[tried]), tolerance, most)
-        passed = self.passed_over(each, ends.theta)
-        ends.step[:] = np.where(passed[:, None], np.nan, np.nan_to_num(ends.step))
-        ends.converged[passed] = False
+        maxima = newton(Ascent(each), self.canonical(each, thetas[tried]), tolerance, most)
+        passed = self.passed_over(each, maxima.theta)
+        maxima.step[:] = np.where(passed[:, None], np.nan, np.nan_to_num(maxima.step))
+        maxima.converged[passed] = False
         merit, places = np.full(shape, -np.inf), np.zeros(shape, dtype=np.intp)
-        usable = ~passed & np.isfinite(ends.value)
-        merit[tried] = np.where(usable, ends.value + self.preference * ends.converged, -np.inf)
+        usable = ~passed & np.isfinite(maxima.value)
+        merit[tried] = np.where(usable, maxima.value + self.preference * maxima.converged, -np.inf)
         places[tried] = np.arange(len(passed))
         order = np.argsort(-merit, axis=1, kind="stable")
         merit, places = (np.take_along_axis(a, order, axis=1) for a in (merit, places))
-        ends = Maximum(*(values[places] for values in ends))
-        distinct = (np.diff(merit) < -1e-6) & (
-            merit[:, :1] - merit[:, 1:] < self.hopeless * stands_for
-        )
-        ends.theta[:, 1:][~distinct] = np.nan
-        return ends
+        maxima = maxima.take(places)
+        hopeful = merit[:, :1] - merit[:, 1:] < self.hopeless * stands_for
+        maxima.theta[:, 1:][~(hopeful & (np.diff(merit) < -1e-6))] = np.nan
+        return maxima
 
     def search(self, likelihood: Likelihood, tolerance: float, last: int = 3) -> Maximum:
         """Return the local maxima that are left of each sample's starts, as `_round` does."""
@@ -162,21 +175,20 @@ class Populations(Wrapper):
         rough = subsample(whole, _SEARCHED_ROWS)
         thetas, stands_for = self.starts(rough), len(whole.sample) / len(rough.sample)
         for keep, most in self.rounds:
-            ends = self._round(rough, _leading(thetas, keep), most, 1e-7, stands_for)
-            thetas = ends.theta
+            maxima = self._round(rough, _leading(thetas, keep), most, 1e-7, stands_for)
+            thetas = maxima.theta
         if stands_for > 1:
             thetas = self._round(whole, _leading(thetas, last), 6, tolerance).theta
         return self._round(whole, _leading(thetas, last), 100, tolerance)
 
-    def _settled(self, likelihood: Likelihood, ends: Maximum, tolerance: float) -> Maximum:
-        """Return each sample's best end in its canonical form, with the derivatives there."""
-        best = Maximum(*(np.array(values[:, 0]) for values in ends))
+    def _settled(self, likelihood: Likelihood, maxima: Maximum, tolerance: float) -> Maximum:
+        """Return each sample's best maximum in its canonical form, with the derivatives there."""
+        best = Maximum(*(np.array(values[:, 0]) for values in maxima))
         good = np.flatnonzero(best.converged)
         if len(good):
             some = likelihood.samples(good)
             found = newton(Ascent(some), self.canonical(some, best.theta[good]), tolerance, 30)
-            for whole, part in zip(best, found, strict=True):
-                whole[good] = part
+            assign(best, good, found)
         return best._replace(theta=self.canonical(likelihood, best.theta))
 
     def judge(self, likelihood: Likelihood, best: Maximum) -> dict[str, Array]:
@@ -191,13 +203,30 @@ class Populations(Wrapper):
             base = self.base.maximise(self.part(likelihood).rows(failures))[0].model
             model.parts = [base] * self.components
         likelihood = replace(likelihood, model=model)
-        tolerance = 1e-9 * min(1.0, likelihood.summary.n_events)
-        ends = model.search(likelihood, tolerance)
-        others = ends.value[0, 1:][~np.isnan(ends.theta[0, 1:]).any(axis=1)]
-        best = model._settled(likelihood, ends, tolerance)
-        model.found = {"rival": float(others.max(initial=-np.inf) - ends.value[0, 0])}
+        tolerance = likelihood.tolerance
+        maxima = model.search(likelihood, tolerance)
+        others = maxima.value[0, 1:][~np.isnan(maxima.theta[0, 1:]).any(axis=1)]
+        best = model._settled(likelihood, maxima, tolerance)
+        model.found = {"rival": float(others.max(initial=-np.inf) - maxima.value[0, 0])}
         model.found |= {k: float(v[0]) for k, v in model.judge(likelihood, best).items()}
         return likelihood, best
+
+    @abstractmethod
+    def no_maximum(self, objective: Any, found: Maximum, moving: list[str]) -> NoMaximumError:
+        """Return the error for a failed fit that no level is to blame for."""
+
+    def check_maximum(
+        self, objective: Objective, coordinates: Coordinates, found: Maximum, levels: Levels
+    ) -> None:
+        peak = found.converged[0] and not self.degenerate(objective, found.theta)[0]
+        if peak and not level_somewhere(objective, found):
+            return self.check_peak(objective, found, found.theta.copy)
+        if objective.penalty is None:
+            check_levels(levels(0))
+            check_spread_levels(levels(1) if self.width > 1 else {})
+        if not (objective.size and np.isfinite(found.value[0])):
+            raise runaway(objective, coordinates, found)
+        raise self.no_maximum(objective, found, list(moving(objective, coordinates, found)))
 
     def refit(self, batch: Likelihood, start: Array | None) -> Maximum:
         """Search as for one sample; or, given a start, only where that leads to no peak."""
@@ -209,13 +238,11 @@ class Populations(Wrapper):
         found, again = self._settled(batch, near, 1e-7), np.flatnonzero(events > 0)
         again = again[~found.converged[again]]
         step = 1 if len(batch.sample) > 4 * _SEARCHED_ROWS else _CELLS // len(batch.sample)
-        for first in range(0, len(again), step):
-            index = again[first : first + step]
+        for index in (again[part] for part in slices(len(again), step)):
             some = batch.samples(index if step > 1 else index[0])
             best = self._settled(some, self.search(some, 1e-7), 1e-7)
             self.judge(some, best)
-            for whole, part in zip(found, best, strict=True):
-                whole[index] = part
+            assign(found, index, best)
         found.converged[self.degenerate(batch, found.theta)] = False
         return found
 
@@ -229,3 +256,9 @@ def _leading(thetas: Array, count: int) -> Array:
     """Return so many of each sample's thetas, those that aren't NaN first."""
     order = np.argsort(np.isnan(thetas).any(axis=2), axis=1, kind="stable")
     return np.take_along_axis(thetas, order[:, :count, None], axis=1)
+
+
+def still_rising(names: list[str]) -> str:
+    """Return the first sentence of the error for parameters that had not settled."""
+    verb = "changes" if len(names) == 1 else "change"
+    return f"{NO_MAXIMUM}: it keeps rising, or stays level, as {listing(names)} {verb}."

@@ -5,7 +5,7 @@ times in the parameters, each time staying at its own quantile. The spike at the
 little area, so integrating is safe where maximising is not. J is taken at the fit for each
 threshold, which is exact for a location-scale base with one sigma.
 
-The threshold is proposed from Laplace's approximation to its margin. The points are always the same.
+The threshold is proposed from Laplace's approximation to its margin, always at the same points.
 
 References
 ----------
@@ -133,10 +133,8 @@ def _draw(fit: Fit) -> Fiducial:
     count = int(np.clip(_CELLS // len(fit.sample), _DRAWS // 4, _DRAWS))
     points = sobol(count, len(fit.theta) + 1, generator(0))[:count]
     fine = np.interp(np.linspace(0, len(margin.u) - 1, 600), np.arange(len(margin.u)), margin.u)
-    others, log_density, log_jacobian = (
-        CubicSpline(margin.u, each)
-        for each in (margin.theta, margin.log_density, margin.log_jacobian)
-    )
+    columns = margin.theta, margin.log_density, margin.log_jacobian
+    others, log_density, log_jacobian = (CubicSpline(margin.u, each) for each in columns)
     share = 0.0
     if margin.u[-1] > far - 1e-6:
         spread = np.average(fit.sample.time - first, weights=fit.sample.events)
@@ -148,9 +146,7 @@ def _draw(fit: Fit) -> Fiducial:
 
     terms = sigma_terms(at_threshold(likelihood, fit.theta[-1]))
     ridge = Ridge(path, margin.cov, margin.u, fine, log_density(fine), **terms)
-    found = draw(
-        likelihood, ridge, points, lambda thetas: log_jacobian(np.log(first - thetas[:, -1]))
-    )
+    found = draw(likelihood, ridge, points, lambda at: log_jacobian(np.log(first - at[:, -1])))
     rough = found.efficiency < 0.1
     note = _ROUGH if rough or broken else ""
     if rough and len(fit.theta) > 8:  # it is the many dimensions that spoil the weights

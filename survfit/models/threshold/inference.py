@@ -1,4 +1,4 @@
-"""Inference with a threshold: fiducial if it is estimated, and the base's on t - c if it is known."""
+"""Inference with a threshold: fiducial if it is estimated, and the base's on t - c if known."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from survfit.inference.base import Inference
 from survfit.inference.estimand import Estimand
 from survfit.inference.limits import REGULAR, Method, find_limits
-from survfit.inference.options import METHODS, IntervalOptions, Limits, join_notes
+from survfit.inference.options import METHODS, IntervalOptions, Limits
 from survfit.inference.sampler import Draws, predictive_life
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
@@ -28,7 +28,6 @@ _INFINITE = "needs the expected information, which may be infinite for a thresho
 _ROUGH, _FEWEST = 0.05, 2000
 # The draws behind a future life.
 _LIVES = 1024
-_WALD = "With a threshold, Wald limits need hundreds of failures to hold their level."
 _BEFORE = "Limits at times next to or before the fitted threshold are the fiducial ones."
 
 
@@ -57,6 +56,8 @@ class KnownThreshold(FamilyInference):
 
 
 class ThresholdInference(Inference, model=Threshold):
+    own_default = "fiducial"
+    wald_caution = "With a threshold, Wald limits need hundreds of failures to hold their level."
     refused: ClassVar = {
         "asymptotic": _INFINITE,
         "score": _INFINITE,
@@ -72,13 +73,6 @@ class ThresholdInference(Inference, model=Threshold):
         # It works from the fit itself, and not from the one that `about` gives.
         own = Method(lambda _, *asked: fiducial(self.fit, *asked), 0, _ROUGH, _FEWEST)
         return REGULAR if known else REGULAR | {"fiducial": own}
-
-    def default(self) -> tuple[str, str]:
-        method, note = super().default()
-        return method, join_notes(note, _WALD) if method == "wald" else note
-
-    def small_sample_default(self) -> tuple[str, str]:
-        return "fiducial", ""
 
     def about(self, method: str) -> Fit:
         if method != "fiducial":
@@ -130,9 +124,8 @@ class ThresholdInference(Inference, model=Threshold):
         notes, eta = [], fit.likelihood.typical(fit.theta[None])
         shape = np.atleast_1d(fit.likelihood.predictors(fit.theta)[1])
         # The k for which the share failed starts out as (t - c)^k.
-        power = -model.base.log_cdf(np.full(2, -300.0), 0.0, np.array([shape.min(), shape.max()]))[
-            1
-        ]
+        extremes = np.array([shape.min(), shape.max()])
+        power = -model.base.log_cdf(np.full(2, -300.0), 0.0, extremes)[1]
         if (power < 2).any():
             notes.append(
                 "The shape is under 2, where the usual asymptotics fail for a threshold: don't "

@@ -18,6 +18,7 @@ from survfit.inference.profile import Profile
 from survfit.inference.sampler import Draws
 from survfit.likelihood.fit import Fit
 from survfit.models.threshold.fiducial import Fiducial, fiducial_draws
+from survfit.utils.arrays import slices
 from survfit.utils.parallel import track
 from survfit.utils.types import Array
 
@@ -108,21 +109,16 @@ def fiducial(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
     found = fiducial_draws(fit)
     draws, df = found.draws, max(fit.n_events - len(fit.theta), 2.0)
     ends, pvalues = np.full((2, 2, len(estimand)), np.nan)
-    step, ties = max(1, _CELLS // len(draws.weights)), _ties(draws, estimand)
-    firsts = range(0, len(estimand), step)
-    for first in track(firsts, len(firsts), request.progress, "Finding limits"):
-        part = slice(first, first + step)
+    parts, ties = slices(len(estimand), _CELLS // len(draws.weights)), _ties(draws, estimand)
+    for part in track(parts, len(parts), request.progress, "Finding limits"):
         some = estimand.take(part)
         values = _values(found, some)
-        weights = (
-            draws.weights[np.argsort(values)] if np.ptp(draws.weights) else draws.weights[None]
-        )
+        weights = draws.weights[np.argsort(values) if np.ptp(draws.weights) else None]
         values.sort()
         for i, sign in enumerate((1, -1)):
             side = _Side(sign * values[:, ::sign], weights[:, ::sign], df)
-            cut = 0.1 * np.where(
-                sign * ties[part] < -0.5, rules.LATER_THRESHOLD_TAIL, rules.THRESHOLD_TAIL
-            )
+            later = sign * ties[part] < -0.5
+            cut = 0.1 * np.where(later, rules.LATER_THRESHOLD_TAIL, rules.THRESHOLD_TAIL)
             ends[i, part] = sign * side.quantile(_bent(request.tail, 0.1, cut))
             if some.null is not None:
                 pvalues[i, part] = _bent(side.share(sign * some.null), cut, 0.1) + 0 * some.null
@@ -130,9 +126,8 @@ def fiducial(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
         pvalues = _no_less_than_the_ratios(fit, estimand, pvalues)
     own = np.flatnonzero(is_threshold(estimand))
     if request.tail < _RESOLVED and len(own):  # to agree with those p-values
-        ends[0, own] = np.fmin(
-            ends[0, own], profile(fit, estimand.take(own), request.lower_bound).lower
-        )
+        least = profile(fit, estimand.take(own), request.lower_bound).lower
+        ends[0, own] = np.fmin(ends[0, own], least)
     far = _CONTINUED if request.tail * rules.LATER_THRESHOLD_TAIL < _RESOLVED else ""
     endless = estimand.function is None and bool(np.isinf(ends).any())
     note = join_notes(draws.note, far, _ENDLESS if endless else "")

@@ -27,6 +27,7 @@ from survfit.likelihood.wrapper import Wrapper
 from survfit.models.location_scale.model import LocationScale
 from survfit.models.threshold import profile as profile
 from survfit.optimize.newton import Maximum
+from survfit.utils.arrays import once_if_shared
 from survfit.utils.types import Array
 
 _FIX_IT = 'give a known one with fixed={"threshold": ...}'
@@ -90,7 +91,7 @@ class Threshold(Wrapper):
         return self._of_excess(lambda y, eta: self.base.log_hazard(y, eta) - y, y, eta, -np.inf)
 
     def quantile(self, hazard: Any, eta: Eta) -> Array:
-        hazard, *shape = map(_once_if_shared, (hazard, *eta[1:-1]))
+        hazard, *shape = map(once_if_shared, (hazard, *eta[1:-1]))
         return eta[-1] + np.exp(self.base.quantile(hazard, [eta[0], *shape]))
 
     def mean(self, eta: Eta, age: Any = None) -> Array:
@@ -105,11 +106,8 @@ class Threshold(Wrapper):
 
     def standardized(self, hazard: Array) -> Array:
         """Return the standard error z that has a cumulative hazard, if z has one fixed law."""
-        return (
-            self.base.family.law.quantile(hazard)
-            if self.base.pivotal
-            else super().standardized(hazard)
-        )
+        law = self.base.family.law
+        return law.quantile(hazard) if self.base.pivotal else super().standardized(hazard)
 
     def frozen(self, eta: Eta) -> Any:
         law = self.base.frozen(eta[:-1])
@@ -201,12 +199,8 @@ class Threshold(Wrapper):
         if self.known:
             self.base.check_maximum(profile.at_threshold(objective), plain, found, levels)
         elif found.converged[0]:
-            theta, value, gradient, hessian, converged, step = found
-            rest = theta[:, :-1], value, gradient[:, :-1], hessian[:, :-1, :-1]
-            held = Maximum(*rest, converged, step[:, :-1])
-            self.base.check_maximum(
-                profile.at_threshold(objective, theta[0, -1]), plain, held, levels
-            )
+            shifted = profile.at_threshold(objective, found.theta[0, -1])
+            self.base.check_maximum(shifted, plain, found.part(slice(-1)), levels)
         else:
             shifted = profile.at_threshold(objective, 0.0)
             self.base.check_maximum(shifted, plain, shifted.find_maximum(), levels)
@@ -227,9 +221,3 @@ def _ruled_out(terms: Terms, where: Array) -> Terms:
     """Give some rows a probability of 0, and a slope of NaN so that no search settles there."""
     value, slope, *rest = terms
     return [np.where(where, -np.inf, value), np.where(where, np.nan, slope), *rest]
-
-
-def _once_if_shared(values: Any) -> Array:
-    """Cut a last axis of equal values down to one, since a gamma quantile is costly."""
-    values = np.asarray(values)
-    return values[..., :1] if values.ndim > 1 and (values == values[..., :1]).all() else values

@@ -18,6 +18,7 @@ from survfit.likelihood.subsample import subsample
 from survfit.models.location_scale.model import LocationScale
 from survfit.optimize.linalg import inverse
 from survfit.optimize.newton import Ascent, Maximum, Sums, newton
+from survfit.utils.arrays import assign, slices
 from survfit.utils.types import Array
 
 #: The gaps that are searched: from this share of the time between the first two failures, to this
@@ -75,14 +76,13 @@ def fits_at(
 
     The values are on the time scale, and NaN where there is no maximum.
     """
-    parts, step = [], max(1, _CELLS // len(likelihood.sample))
-    for first in range(0, len(c), step):
-        part = slice(first, first + step)
+    parts = []
+    for part in slices(len(c), _CELLS // len(likelihood.sample)):
         shifted = at_threshold(likelihood.samples(part), c[part, None])
         theta = shifted.model.start(shifted) if start is None else start[part]
         found = newton(Ascent(shifted), theta, tolerance, 40)
         exists = found.converged & ~shifted.model.degenerate(shifted, found.theta)
-        value = found.value - (shifted.sample.failed * shifted.sample.time).sum(axis=-1)
+        value = found.value - shifted.sample.failure_total
         parts.append(found._replace(value=np.where(exists, value, np.nan), converged=exists))
     return Maximum(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -171,8 +171,7 @@ def _search(likelihood: Likelihood, tolerance: float, tries: int) -> Maximum:
         found = _climb(likelihood.samples(some), thetas[some, node[some]], tolerance)
         better = found.converged & (found.value > bar[some])
         bar[some[better]] = found.value[better]
-        for whole, part in zip(best, found, strict=True):
-            whole[some[better]] = part[better]
+        assign(best, some[better], found, better)
     return best
 
 
@@ -183,13 +182,11 @@ def for_starts(likelihood: Likelihood) -> Likelihood:
 
 def best_peak(likelihood: Likelihood) -> Maximum:
     """Return the highest interior peak of one sample."""
-    tolerance, some = 1e-9 * min(1.0, likelihood.summary.n_events), for_starts(likelihood)
+    tolerance, some = likelihood.tolerance, for_starts(likelihood)
     if some is not likelihood:
         rough = _search(some, 1e-3, 3)
-        if (
-            rough.converged[0]
-            and (found := _climb(likelihood, rough.theta, tolerance)).converged[0]
-        ):
+        found = _climb(likelihood, rough.theta, tolerance) if rough.converged[0] else rough
+        if found.converged[0]:
             return found
     return _search(likelihood, tolerance, 3)
 
@@ -204,14 +201,11 @@ def start(likelihood: Likelihood) -> Array:
 def refit(batch: Likelihood, theta: Array | None) -> Maximum:
     """Climb each sample's likelihood, and search the grid only where that finds no peak."""
     shape = batch.sample.n_samples, batch.size
-    found = _climb(
-        batch, np.broadcast_to(start(batch) if theta is None else theta, shape), 1e-7, 16
-    )
+    theta = np.broadcast_to(start(batch) if theta is None else theta, shape)
+    found = _climb(batch, theta, 1e-7, 16)
     again = np.flatnonzero(~found.converged & (batch.sample.events.sum(axis=-1) > 0))
-    for some in np.array_split(again, 1 + len(again) * len(batch.sample) * _NODES // (8 * _CELLS)):
-        if len(some):
-            for whole, part in zip(found, _search(batch.samples(some), 1e-7, 1), strict=True):
-                whole[some] = part
+    for part in slices(len(again), 8 * _CELLS // (len(batch.sample) * _NODES)):
+        assign(found, again[part], _search(batch.samples(again[part]), 1e-7, 1))
     return found
 
 
@@ -251,14 +245,13 @@ def no_peak(likelihood: Likelihood, c: float) -> NoMaximumError:
             f"Leave threshold=True out, {known}, or try {limit}."
         )
     if u < near + 0.1:
-        rounded = (
-            ", give each reading as the interval that it was rounded from, with Surv(lower, upper, "
-            'type="interval2")'
-        ) * bool(likelihood.sample.failed.any())
+        if likelihood.sample.failed.any():
+            known += ", give each reading as the interval that it was rounded from, with Surv("
+            known += 'lower, upper, type="interval2")'
         return NoMaximumError(
             f"{opening} it keeps rising as the threshold moves up onto the first failure, at "
             f"{first:g}. That happens when failures are few, or densest at the very start, as "
-            f"with a Weibull shape near or under 1. You can {known}{rounded}, leave threshold=True "
+            f"with a Weibull shape near or under 1. You can {known}, leave threshold=True "
             "out, or try another family, such as TwoParameterExponential."
         )
     return NoMaximumError(
