@@ -17,6 +17,7 @@ from benchmarks.gompertz import Gompertz
 #: The columns that hold times.
 TIMES = ["t", "start", "lower", "seen_by"]
 ONE, SLOPE = "Surv(t, e, count=n) ~ 1", "Surv(t, e, count=n) ~ x"
+STEPS = "Surv(start, t, e, id=id, count=n) ~ x"
 
 
 class Case(NamedTuple):
@@ -98,13 +99,28 @@ def in_lots(rng, n):
     return observed(rng, life, 1.5, g=np.array(list("abcdef"))[lot])
 
 
-def stepped(rng, n):
-    """Weibull lives with log scale -x, under x = 0 up to time 0.5 and x = 1 after it."""
-    exposure = rng.weibull(2, n)
-    units = observed(rng, np.minimum(exposure, 0.5 + (exposure - 0.5) / np.e), 0.9)
-    rows = sf.StressProfile(start=[0, 0.5], x=[0.0, 1.0]).expand(units.t, units.e)
+def under_steps(units):
+    """Take the times for exposures: under x = 0 up to time 0.5, and x = 1 after it, mu is -x."""
+    life = np.minimum(units.t, 0.5 + (units.t - 0.5) / np.e)
+    profile = sf.StressProfile(start=[0, 0.5], x=[0.0, 1.0])
+    rows = profile.expand(np.minimum(life, 0.9), units.e & (life <= 0.9))
     rows = rows.rename(columns={"stop": "t", "event": "e"})
-    return rows.assign(n=units.n.to_numpy()[pd.factorize(rows["id"])[0]])
+    return rows.join(units.drop(columns=["t", "e"]), on="id")
+
+
+def stepped(rng, n):
+    return under_steps(observed(rng, rng.weibull(2, n), np.inf))
+
+
+def stepped_modes(rng, n):
+    lives = np.array([1.3 * rng.weibull(1.5, n), 1.1 * rng.weibull(3, n)])
+    cause = np.array(["seal", "gear"])[lives.argmin(axis=0)]
+    return under_steps(observed(rng, lives.min(axis=0), np.inf, g=cause))
+
+
+def stepped_limited(rng, n):
+    life = np.where(rng.random(n) < 0.6, 0.7 * rng.weibull(2, n), np.inf)
+    return under_steps(observed(rng, life, 9))
 
 
 def joint(rng, n):
@@ -157,7 +173,12 @@ CASES = {
         sf.WeibullAFT(ONE, threshold=True), timed(stats.weibull_min(2.2, 1), 0.9), 45
     ),
     "batches": Case(sf.WeibullAFT("Surv(t, e, count=n) ~ 1 + (1 | g)"), in_lots, 36),
-    "stepped stress": Case(sf.WeibullAFT("Surv(start, t, e, id=id, count=n) ~ x"), stepped, 30),
+    "stepped stress": Case(sf.WeibullAFT(STEPS), stepped, 30),
+    "steps and modes": Case(sf.CompetingModes(STEPS, "g"), stepped_modes, 80),
+    "steps and limited failure": Case(sf.LimitedFailure(STEPS), stepped_limited, 80),
+    "steps and batches": Case(
+        sf.WeibullAFT(f"{STEPS} + (1 | g)"), lambda rng, n: under_steps(in_lots(rng, n)), 48
+    ),
     "two-parameter exponential": Case(
         sf.TwoParameterExponential(ONE), timed(stats.expon(1), 1.0), 10
     ),
