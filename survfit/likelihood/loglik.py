@@ -301,7 +301,7 @@ class Likelihood(Objective):
 
     def in_blocks(self, task: Callable[[Self, Array], Any], theta: Array) -> Sequence[Array]:
         """Return the arrays of ``task(likelihood, thetas)``, for a `block` of thetas at a time."""
-        if len(theta) <= max(1, self.block):
+        if len(theta) <= 1 or len(theta) <= self.block:
             return task(self, theta)
         each = [task(self.samples(part), theta[part]) for part in slices(len(theta), self.block)]
         return [*map(np.concatenate, zip(*each, strict=True))]

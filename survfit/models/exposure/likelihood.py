@@ -177,21 +177,29 @@ class Exposures(Likelihood):
         extras |= {new: self.extras[old] for new, old in renamed}
         return Exposures.of(replace(self._part(model, span, sample), extras=extras))
 
+    def exposures(self, beta: Array, added: Any = 0.0) -> Sample:
+        """Return the sample with each time as a log exposure, under beta or a stack of them."""
+
+        def moved(y: Array) -> Array:
+            ends = self.extras["first"], self.extras["last"]
+            found = self.steps.exposure(np.atleast_2d(beta), y, *ends) + added
+            return found[0] if beta.ndim == y.ndim == 1 else found
+
+        return replace(self.sample, limit=None).map_times(moved)
+
+    def as_rows(self, sample: Sample, x: Array) -> Likelihood:
+        """Return the likelihood of these units with other times, and the constant stresses x."""
+        offsets = {i: each for i, each in self.offsets.items() if i}
+        return Likelihood(self.model.law, sample, [x, *self.designs[1:]], offsets)
+
     def at_constant_stress(self, theta: Array) -> Likelihood:
         """Give each unit its mean stress, and the time at which that brings the same exposure."""
         if not self.model.location:
             return self
-        beta = np.atleast_2d(theta)[:, : self.n_location]
-        x = self._exposed(beta.mean(axis=0, keepdims=True), 0)[2][0].mean
-        x, ends = x.mean(axis=0), (self.extras["first"], self.extras["last"])
-
-        def moved(y: Array) -> Array:
-            found = self.steps.exposure(beta, y, *ends) + beta @ x
-            return found[0] if theta.ndim == y.ndim == 1 else found
-
-        sample = replace(self.sample, limit=None).map_times(moved)
-        offsets = {i: each for i, each in self.offsets.items() if i}
-        return Likelihood(self.model.law, sample, [x, *self.designs[1:]], offsets)
+        beta = theta[..., : self.n_location]
+        middle = np.atleast_2d(beta).mean(axis=0, keepdims=True)
+        x = self._exposed(middle, 0)[2][0].mean.mean(axis=0)
+        return self.as_rows(self.exposures(beta, beta @ x), x)
 
     def laws(self, theta: Array) -> RowLaws:
         own, parts, eta = self.predictors(theta), [], []

@@ -117,11 +117,9 @@ class CumulativeExposure(Wrapper):
         steps, matrix, sample = units.steps, projection(units.steps.x), units.sample
         level = sample.time.mean() + effect * steps.depth / max(steps.depth.max(), 1)
         beta = matrix @ (level - steps.offset)
-        plain = units.at_constant_stress(np.pad(beta, (0, units.size - len(beta))))
         # What is left is one sample of log exposures, to which the family gives its own start.
-        exposures = plain.sample.map_times(lambda y: y - beta @ plain.x)
-        designs = [np.ones((1, len(sample))), *plain.designs[1:]]
-        theta = self.base.start(replace(plain, sample=exposures, designs=designs))
+        plain = units.as_rows(units.exposures(beta), np.ones((1, len(sample))))
+        theta = self.base.start(plain)
         return np.hstack([beta + theta[:, :1] * matrix.sum(axis=1), theta[:, 1:]])
 
     def maximise(self, likelihood: Likelihood) -> tuple[Likelihood, Maximum]:

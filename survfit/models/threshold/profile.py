@@ -25,7 +25,7 @@ from survfit.utils.types import Array
 #: multiple of the range of the times.
 NEAREST, FARTHEST = 1e-3, 100.0
 _NODES = 28
-# Starts are tried on the earliest failures, and on this many other rows of each outcome.
+# Starts are tried on the earliest failures, and on about this many other rows.
 _EARLIEST, _OTHERS = 200, 500
 # Numbers in one batch of shifted samples.
 _CELLS = 2**19
@@ -177,7 +177,7 @@ def _search(likelihood: Likelihood, tolerance: float, tries: int) -> Maximum:
 
 def for_starts(likelihood: Likelihood) -> Likelihood:
     """Return a large sample's earliest failures, and weighted rows at even steps among the rest."""
-    return subsample(likelihood, _OTHERS, _EARLIEST)
+    return subsample(likelihood, _OTHERS // len(likelihood.sample.counts()), _EARLIEST)
 
 
 def best_peak(likelihood: Likelihood) -> Maximum:
