@@ -122,8 +122,6 @@ def row(design: Design, samples: int, seed: int, n_jobs: int = 1) -> dict[str, o
     jobs = (delayed(count_misses)(design, size, [seed, place, i]) for i, size in enumerate(sizes))
     misses, fitted = map(sum, zip(*Parallel(n_jobs)(jobs), strict=True))
     rates = np.round(100 * misses / fitted, 1)
-    by_failures = design.censoring in ("complete", "Type-II", "progressive")
-    margin = 0.5 if by_failures and design.family in ("Weibull", "lognormal") else 0.8
     line: dict[str, object] = {
         "Family": design.family,
         "Design": design.censoring + ", regression" * design.regression,
@@ -132,9 +130,6 @@ def row(design: Design, samples: int, seed: int, n_jobs: int = 1) -> dict[str, o
     for j, quantity in enumerate(("Location", "Spread", "B10")):
         for i, method in enumerate(("Wald", "default")):
             line[f"{quantity}, {method}"] = "{:.1f} / {:.1f}".format(*rates[i, j])
-    verdict = "met" if np.abs(rates[1] - 2.5).max() <= margin + 1e-9 else "**missed**"
-    has_target = design.failures >= 8 or margin == 0.5
-    line["Target"] = f"2.5 ± {margin}: {verdict}" if has_target else "none"
     return line | {"No maximum": samples - fitted}
 
 

@@ -39,10 +39,11 @@ def _against(fit: Fit, data: Any, against: Any) -> tuple[Array, str, bool, list[
             return codes.astype(float), str(against), False, levels
         return as_numbers(column, str(against)), str(against), False, None
     rows, model = np.arange(len(fit.sample)), fit.model
-    if not fit.covariates:
-        return rows if fit.source.kept is None else fit.source.kept, "Row", False, None
     laws, time = fit.likelihood.laws(fit.estimate), time_label(fit.source, fit.plan)
     median = laws.quantile(np.full(len(rows), np.log(2)), rows)
+    # Under one profile of stress, all units have the same law too.
+    if not fit.covariates or (np.isfinite(median[0]) and np.allclose(median, median[0], 0, 1e-9)):
+        return rows if fit.source.kept is None else fit.source.kept, "Row", False, None
     if not np.isfinite(median).all():  # under half of some rows' units ever fail
         y = np.median(fit.sample.time[fit.sample.events > 0])
         chance = -np.expm1(-laws.cumulative_hazard(np.full(len(rows), y), rows))
