@@ -17,6 +17,7 @@ from scipy import special
 from survfit.censoring import Sample
 from survfit.censoring.plans.laws import Laws
 from survfit.families.law import log1mexp
+from survfit.families.normal import Normal
 from survfit.likelihood.loglik import Likelihood
 from survfit.utils.types import Array
 
@@ -80,7 +81,7 @@ def standardized(likelihood: Likelihood, theta: Array) -> Array:
     """Return (y - mu) / sigma; or the normal score, if a shape takes the place of sigma."""
     model, sample, y = likelihood.model, likelihood.sample, likelihood.sample.time
     if not (model.has_sigma or model.pivotal):
-        return model.standardized(_hazard_reached(likelihood, theta))
+        return (model.error_law or Normal()).quantile(_hazard_reached(likelihood, theta))
     eta = likelihood.predictors(theta)
     if sample.between is not None:
         whole = replace(likelihood, sample=replace(sample, truncation=None))

@@ -58,7 +58,7 @@ def describe(fit: Fit) -> Description:
     }
     covariates = any(design.factors for design in fit.formulas)
     return Description(
-        model.title("regression" if covariates else "fit"),
+        model.title.format(model.label, "regression" if covariates else "fit"),
         "; ".join(equations),
         fit.objective.summary.tally,
         fit.plan,

@@ -118,6 +118,7 @@ def _test(
                 )
                 return test | {key: found[key] for key in ("pvalue", "pvalue_se")}, law.method, note
             (values,), note = simulate(law.samples).kept(fate)
+        # Bartlett's factor is the statistic's mean over its degrees of freedom.
         factor += law.weight * (values.mean() / df - factor)
     pvalue = special.chdtrc(df, statistic / factor) if law.pvalue is None else law.pvalue
     return test | {"pvalue": pvalue}, law.method, note

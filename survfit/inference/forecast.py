@@ -62,6 +62,7 @@ class Fleet:
 
         spent, ahead = hazard(age), hazard(end)
         before = spent if np.array_equal(start, age) else hazard(start)
+        # P(start < T <= end | T > age) is S(start) / S(age) times 1 - S(end) / S(start).
         within = np.where(np.isinf(ahead), 1.0, np.maximum(-np.expm1(before - ahead), 0.0))
         reached = 1.0 if before is spent else np.exp(np.fmin(spent - before, 0.0))
         return np.where(end > start, reached * within, 0.0)
@@ -141,6 +142,7 @@ def count_limits(
         )
     draws = fleet.draws(inference, method, request, rng)
     used, picks = np.unique(draws.picks(request.n_resamples, rng), return_inverse=True)
+    # The limits are the order statistics at (n + 1) times the tail, from either end.
     thetas, beyond = draws.thetas[used], max(1, int(request.tail * (len(picks) + 1) + 1e-9))
     seed, ends = int(rng.integers(2**63)), np.empty((2, len(groups), periods))
     fleets = [fleet.rows(rows) for rows in groups]

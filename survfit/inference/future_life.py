@@ -57,6 +57,7 @@ def _calibrated(
     true_spent, refit_spent = own.cumulative_hazard(age, true), own.cumulative_hazard(age, refits)
 
     def excess(log_hazard: Array) -> Array:
+        # The limit that each refit would give, and the true law's chance of a life beyond it.
         y = own.quantile(np.exp(log_hazard) + refit_spent, refits)
         beyond = own.cumulative_hazard(y, true) - true_spent
         # The future unit is integrated out, so only the fits carry simulation error.

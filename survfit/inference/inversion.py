@@ -105,6 +105,7 @@ def invert(
         at = Crossings(*(each[row, tested] for each in found))
         mended = _agreeing(values, root, null[tested], z, side, at)
         values = np.where(wanted[row, tested], mended, values)
+    # A p-value is the normal tail of the same statistic, at the null value.
     scores = np.full(count, np.nan)
     scores[tested] = values / widening
     return Limits(lower, upper, method, note, special.ndtr(scores), special.ndtr(-scores), remark)

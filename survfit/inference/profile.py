@@ -96,6 +96,8 @@ class Profile:
         """Set up from maxima, given with a leading axis of length 1 or len(estimand)."""
         count, cov = len(estimand), inverse(-found.hessian)
         psi, normal, _ = estimand.derivatives(found.theta)
+        # By the delta method, var(psi) = n' V n for its gradient n, and theta regresses on psi with
+        # the slope V n / var(psi).
         pull = times(cov, normal)
         variance = dot(pull, normal)
         drift = pull / variance[:, None]
@@ -220,6 +222,8 @@ class Profile:
         root = np.sign(psi - self.psi) * np.sqrt(deviance)
         matrix, curvature = ascent.restrict(-tangent.hessian, tangent.normal)
         sign, log_det = np.linalg.slogdet(matrix)
+        # det J of the nuisance parameters is that of the restricted matrix over its added
+        # curvature.
         log_volume = (self.log_det - log_det + np.log(curvature)) / 2
         log_volume[~regular | (sign <= 0)] = np.nan
         regularity = 1.0 if one_peak else self._regularity(ascent, theta, tangent)
@@ -249,6 +253,7 @@ class Profile:
             each = np.tile(some, len(starts))
             trials, start = self.take(each), np.concatenate(starts[:, some])
             found = trials.constrain(psi[each], start, 1e-5, 15, near=False)
+            # How far each fit's log-likelihood lies above that on the path, which is max - R^2 / 2.
             gain = np.nan_to_num(found.value - trials.value + root[each] ** 2 / 2, neginf=0.0)
             rival = (gain > -1) & (gain < -_DISTINCT) & np.isfinite(found.root)
             if merit is not None and rival.any():
@@ -285,6 +290,7 @@ class Profile:
         Where no fit can be found, R is NaN; or, if `or_nearest`, the last R on the way there.
         """
         constrained = self.constrain(psi, self.theta + self.drift * (psi - self.psi)[:, None])
+        # A fit that is irregular, or had far to climb, may be on another branch than the estimate.
         doubtful = np.isnan(constrained.log_volume)
         if not self.one_peak:
             doubtful |= ~(constrained.climb < SMALL_CLIMB)

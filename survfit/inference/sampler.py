@@ -124,10 +124,13 @@ def draw(
     size = ridge.covs.shape[-1]
     density = np.exp(ridge.log_density - ridge.log_density.max())
     area = integrate.cumulative_trapezoid(density, ridge.grid, initial=0)
+    # The place on the ridge comes from inverting its cdf.
     at = np.interp(points[:, 1] * area[-1], area, ridge.grid)
     steps = special.ndtri(points[:, :0:-1])
     if log_prior is None:
         return Draws.equal(_propose(ridge, objective.n_location, at, steps)[0])
+    # Student's t is a normal over the root of a mean chi-square. A draw's log weight is the log
+    # posterior less the log density of its proposal, whose parts are added up below.
     steps = steps[:, :size] / np.sqrt(special.chdtri(_TAILS, points[:, :1]) / _TAILS)
     thetas, logs = _propose(ridge, objective.n_location, at, steps)
     logs += (_TAILS + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAILS)

@@ -60,6 +60,7 @@ def covariance(
     """
     if cov_type == "expected":
         return inverse(expected_information(objective, theta))
+    # The sandwich is J^-1 (sum of s s') J^-1, for the scores s of the independent units.
     bread = inverse(-hessian)
     if cov_type == "observed" or not len(theta):
         return bread

@@ -7,10 +7,11 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from survfit.censoring.plans.laws import at_rows
 from survfit.censoring.responses.columns import distinct_rows
+from survfit.families.law import Law
 from survfit.optimize.roots import find_root
 from survfit.utils.types import Array
 
@@ -45,6 +46,10 @@ class Distribution(ABC):
     #: The rough cost of a quantile, as a multiple of the Weibull's. Defaults size their work by
     #: such costs and never by the clock, so that no result depends on the machine.
     quantile_effort: float = 30.0
+    #: The values of y at which the hazard jumps.
+    kinks: Any = ()
+    #: Where there is no location, the law of the error z behind the life, if it has a fixed one.
+    error_law: Law | None = None
 
     @abstractmethod
     def cumulative_hazard(self, y: Any, eta: Eta) -> Array:
@@ -91,7 +96,7 @@ class Distribution(ABC):
 
     def quantile(self, hazard: Any, eta: Eta) -> Array:
         """Return the y at which the cumulative hazard is `hazard`; inf if it never gets there."""
-        return self._searched(hazard, eta, 1e-8)
+        return quantile_from_centre(self, hazard, eta, 1e-8)
 
     def breaks(self, hazard: Any, eta: Eta) -> Array:
         """Return quantiles that need only be near enough to divide an integral's range."""
@@ -100,45 +105,6 @@ class Distribution(ABC):
     def log_hazards(self, y: Any, eta: Eta) -> tuple[Array, Array]:
         """Return the logs of the cumulative hazard and of the hazard, which may share work."""
         return self.log_cumulative_hazard(y, eta), self.log_hazard(y, eta)
-
-    def search_quantile(
-        self, hazard: Any, eta: Eta, start: Any, step: Any, tolerance: Any
-    ) -> Array:
-        """Solve log H(y) = log `hazard` by Newton's method. The slope of log H is h / H."""
-        goal = np.log(hazard)
-
-        def excess(y: Array) -> tuple[Array, Array]:
-            reached, rate = self.log_hazards(y, eta)
-            return reached - goal, np.exp(rate - reached)
-
-        # A hazard of 0 or infinity has that end of the line for its quantile.
-        start = np.where(np.isfinite(goal), start, goal)
-        found = find_root(excess, start, step, reach=3000, tolerance=tolerance)
-        return np.where(np.isfinite(start), found, start)
-
-    def _searched(self, hazard: Any, eta: Eta, accuracy: float) -> Array:
-        centre, spread = self.centre(eta)
-        start = np.broadcast_arrays(centre, hazard, *eta)[0]
-        found = self.search_quantile(hazard, eta, start, 2 * spread, accuracy * spread)
-        return np.where(hazard >= self.cumulative_hazard(np.inf, eta), np.inf, found)
-
-    #: The values of y at which the hazard jumps.
-    kinks: Any = ()
-
-    def _integrals(self, eta: Eta, spent: Any, ends: Array) -> tuple[Array, Array]:
-        """Integrate over time, between some values of y, the surviving and the failed share."""
-        if len(self.kinks):
-            kinks = np.clip(np.reshape(self.kinks, (-1, *[1] * ends[0].ndim)), ends[0], ends[-1])
-            ends = np.sort(np.concatenate([ends, kinks]), axis=0)
-        half, lived, lost = np.diff(ends, axis=0) / 2, 0.0, 0.0
-        # All nodes at once are quickest for a few rows, and one at a time spares memory for many.
-        for some in np.array_split(np.arange(len(_NODES)), min(len(_NODES), 1 + half.size // 4096)):
-            y = ends[:-1] + half * (1 + _NODES[some].reshape(-1, *[1] * ends.ndim))
-            log_survivor = spent - self.cumulative_hazard(y, eta)
-            length = _WEIGHTS[some].reshape(-1, *[1] * ends.ndim) * half * np.exp(self.log_time * y)
-            lived += (np.exp(log_survivor) * length).sum(axis=(0, 1))
-            lost -= (np.expm1(log_survivor) * length).sum(axis=(0, 1))
-        return np.asarray(lived), np.asarray(lost)
 
     def mean(self, eta: Eta, age: Any = None) -> Array:
         """Return the y of the mean life, among the units that reach an age.
@@ -149,7 +115,7 @@ class Distribution(ABC):
         ends = self.breaks(spent + _BREAKS.reshape(-1, *[1] * np.broadcast(spent, *eta).ndim), eta)
         if age is not None:
             ends[0] = np.where(spent > 0, age, ends[0])
-        total = self.to_time(ends[0]) + self._integrals(eta, spent, ends)[0]
+        total = self.to_time(ends[0]) + _integrals(self, eta, spent, ends)[0]
         if self.log_time:
             power = np.exp(self.log_hazard(ends[-1], eta)) - 1
             # A tail like 1 / t reaches its power of 1 only in the limit.
@@ -168,7 +134,7 @@ class Distribution(ABC):
         ends[0] = np.where(spent > 0, np.minimum(age, until), ends[0])
         ends[-1] = np.where(share < 1, until, ends[-1])
         ends = np.where(share > 0, ends, until)
-        lived, lost = self._integrals(eta, spent, ends)
+        lived, lost = _integrals(self, eta, spent, ends)
         return self.to_time(ends[0]) + lived, lost + (self.to_time(until) - self.to_time(ends[-1]))
 
     def frozen(self, eta: Eta) -> Any:
@@ -209,10 +175,6 @@ class Distribution(ABC):
         names = ", ".join(f"eta{i}" for i in range(len(eta)))
         return Life(a=0.0 if self.log_time else None, name=self.label, shapes=names)(*eta)
 
-    def standardized(self, hazard: Array) -> Array:
-        """Return the residual that has a cumulative hazard: by default, its normal score."""
-        return -special.ndtri_exp(-hazard)
-
     def paper(self, eta: Eta) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
         """Return the quantile and the cumulative hazard that probability paper is drawn with.
 
@@ -223,6 +185,46 @@ class Distribution(ABC):
         standard = [0.0, *(np.mean(each, keepdims=True) for each in eta[1:])]
         standard[1 : 1 + self.has_sigma] = [0.0] * self.has_sigma
         return partial(self.quantile, eta=standard), partial(self.cumulative_hazard, eta=standard)
+
+
+def search_quantile(
+    law: Distribution, hazard: Any, eta: Eta, start: Any, step: Any, tolerance: Any
+) -> Array:
+    """Solve log H(y) = log `hazard` by Newton's method. The slope of log H is h / H."""
+    goal = np.log(hazard)
+
+    def excess(y: Array) -> tuple[Array, Array]:
+        reached, rate = law.log_hazards(y, eta)
+        return reached - goal, np.exp(rate - reached)
+
+    # A hazard of 0 or infinity has that end of the line for its quantile.
+    start = np.where(np.isfinite(goal), start, goal)
+    found = find_root(excess, start, step, reach=3000, tolerance=tolerance)
+    return np.where(np.isfinite(start), found, start)
+
+
+def quantile_from_centre(law: Distribution, hazard: Any, eta: Eta, accuracy: float) -> Array:
+    """Search for a quantile, to an `accuracy` in units of the spread."""
+    centre, spread = law.centre(eta)
+    start = np.broadcast_arrays(centre, hazard, *eta)[0]
+    found = search_quantile(law, hazard, eta, start, 2 * spread, accuracy * spread)
+    return np.where(hazard >= law.cumulative_hazard(np.inf, eta), np.inf, found)
+
+
+def _integrals(law: Distribution, eta: Eta, spent: Any, ends: Array) -> tuple[Array, Array]:
+    """Integrate over time, between some values of y, the surviving and the failed share."""
+    if len(law.kinks):
+        kinks = np.clip(np.reshape(law.kinks, (-1, *[1] * ends[0].ndim)), ends[0], ends[-1])
+        ends = np.sort(np.concatenate([ends, kinks]), axis=0)
+    half, lived, lost = np.diff(ends, axis=0) / 2, 0.0, 0.0
+    # All nodes at once are quickest for a few rows, and one at a time spares memory for many.
+    for some in np.array_split(np.arange(len(_NODES)), min(len(_NODES), 1 + half.size // 4096)):
+        y = ends[:-1] + half * (1 + _NODES[some].reshape(-1, *[1] * ends.ndim))
+        log_survivor = spent - law.cumulative_hazard(y, eta)
+        length = _WEIGHTS[some].reshape(-1, *[1] * ends.ndim) * half * np.exp(law.log_time * y)
+        lived += (np.exp(log_survivor) * length).sum(axis=(0, 1))
+        lost -= (np.expm1(log_survivor) * length).sum(axis=(0, 1))
+    return np.asarray(lived), np.asarray(lost)
 
 
 @dataclass(frozen=True)

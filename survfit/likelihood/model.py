@@ -6,6 +6,7 @@ The objectives are built on this module, so here their types are `Any`. A model 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -54,6 +55,8 @@ class Model(Distribution):
     name: str
     parameters: Sequence[Parameter]
     textbook: Sequence[NaturalParameter] = ()
+    #: The heading of a summary, given its label and "fit" or "regression".
+    title = "{} {}"
     #: Whether it can be fitted to rows that stay in partitions.
     out_of_core: bool = False
     #: Whether only an interior peak is an estimate, so that a sample without one is never tested.
@@ -96,40 +99,12 @@ class Model(Distribution):
     def equation(self, time: str, predictors: Mapping[int, str]) -> str:
         """Write the model out, given the linear predictors of the parameters that have one."""
 
-    def title(self, kind: str) -> str:
-        """Return the heading of a summary, for a "fit" or a "regression"."""
-        return f"{self.label} {kind}"
-
     def log_within(self, width: Array, upper: Array, *eta: Any) -> Terms:
         """Return the terms of one unit that fails in (upper - width, upper]; `width` may be inf."""
         total = zero_terms(len(eta), np.broadcast(width, upper, *eta).shape)
         add_where(total, width == np.inf, self.log_cdf, upper, *eta)
-        add_where(total, width != np.inf, self._log_closed, width, upper, *eta)
+        add_where(total, width != np.inf, partial(_log_closed, self), width, upper, *eta)
         return total
-
-    def _log_closed(self, width: Array, upper: Array, *eta: Any) -> Terms:
-        """Subtract the tails at the two ends, or integrate the density where those are too near.
-
-        Nearness is judged against the smaller tail, so it is relative however small that is.
-        """
-        width, upper, _ = np.broadcast_arrays(width, upper, sum(eta))
-        outer, inner = _ends(self.log_survivor(np.array([upper - width, upper]), *eta))
-        terms = log_difference(outer, inner)
-        gap, early = (outer[0] - inner[0]) / np.minimum(-inner[0], 1.0), inner[0] > -1e-3
-        if early.any():  # the survivor function is too near 1 to tell the ends apart
-            ends = np.array([upper[early], (upper - width)[early]])
-            outer, inner = _ends(self.log_cdf(ends, *(pick(each, early) for each in eta)))
-            gap[early] = outer[0] - inner[0]
-            assign(terms, early, log_difference(outer, inner))
-        narrow = gap < 0.01
-        if narrow.any():
-            half, some = width[narrow] / 2, [pick(each, narrow) for each in eta]
-            nodes = self.log_density(upper[narrow] + half * (_NODES[:, None] - 1), *some)
-            level = np.abs(nodes[0] - nodes[0][1]).max(axis=0) < 0.05  # not so between two peaks
-            nodes[0] = nodes[0] + np.log(half * _WEIGHTS[:, None])
-            for term, value in zip(terms, log_sum(nodes), strict=True):
-                term[narrow] = np.where(level, value, term[narrow])
-        return terms
 
     def outcome_terms(self, sample: Sample, eta: Eta) -> Terms:
         """Return the terms of what was seen of each row's units."""
@@ -148,6 +123,8 @@ class Model(Distribution):
         if not sample.truncated:
             return terms
         terms = [np.array(term) for term in terms]  # some terms may be one and the same array
+        # Each unit's likelihood is divided by the chance of being seen: F(age) - F(entry) under
+        # right truncation, and else S(entry).
         units, entry, age = sample.units, sample.entry, sample.truncation
         if age is not None:
             width = np.inf + 0 * units if entry is None else age - entry
@@ -236,6 +213,31 @@ class Model(Distribution):
     def learnt(self) -> dict[str, Any]:
         """Return what the model took from the data, as plain values for a pickle."""
         return {}
+
+
+def _log_closed(model: Model, width: Array, upper: Array, *eta: Any) -> Terms:
+    """Subtract the tails at the two ends, or integrate the density where those are too near.
+
+    Nearness is judged against the smaller tail, so it is relative however small that is.
+    """
+    width, upper, _ = np.broadcast_arrays(width, upper, sum(eta))
+    outer, inner = _ends(model.log_survivor(np.array([upper - width, upper]), *eta))
+    terms = log_difference(outer, inner)
+    gap, early = (outer[0] - inner[0]) / np.minimum(-inner[0], 1.0), inner[0] > -1e-3
+    if early.any():  # the survivor function is too near 1 to tell the ends apart
+        ends = np.array([upper[early], (upper - width)[early]])
+        outer, inner = _ends(model.log_cdf(ends, *(pick(each, early) for each in eta)))
+        gap[early] = outer[0] - inner[0]
+        assign(terms, early, log_difference(outer, inner))
+    narrow = gap < 0.01
+    if narrow.any():
+        half, some = width[narrow] / 2, [pick(each, narrow) for each in eta]
+        nodes = model.log_density(upper[narrow] + half * (_NODES[:, None] - 1), *some)
+        level = np.abs(nodes[0] - nodes[0][1]).max(axis=0) < 0.05  # not so between two peaks
+        nodes[0] = nodes[0] + np.log(half * _WEIGHTS[:, None])
+        for term, value in zip(terms, log_sum(nodes), strict=True):
+            term[narrow] = np.where(level, value, term[narrow])
+    return terms
 
 
 def _ends(terms: Terms) -> tuple[Terms, Terms]:

@@ -66,6 +66,8 @@ class ConstrainedAscent(Ascent):
 
     def restrict(self, matrix: Array, normal: Array) -> tuple[Array, Array]:
         """Return a matrix that acts as `matrix` on the surface, and its curvature across it."""
+        # With P = I - way normal', this is P' M P, which is singular along `way`, plus a positive
+        # multiple of normal normal' to make it invertible.
         way = self.way / dot(normal, self.way)[:, None]
         pulled = times(matrix, way)
         own = dot(pulled, way)
@@ -84,6 +86,7 @@ class ConstrainedAscent(Ascent):
             np.einsum("bii->bi", information)[...] += self.ridge * per_unit**2
         on_surface = self.restrict(information, tangent.normal)[0]
         step, definite = ascent_step(on_surface, tangent.gradient)
+        # Take out what rounding left of the step across the surface.
         astray = dot(step, tangent.normal) / dot(self.way, tangent.normal)
         return step - astray[:, None] * self.way, definite
 

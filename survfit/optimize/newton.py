@@ -164,8 +164,10 @@ def newton(
     for remaining in range(most - 1, -1, -1):
         step, definite = ascent.step(theta, sums)
         size, share = ascent.step_size(theta, step)
+        # The gain g' J^-1 g is twice the rise that the quadratic model expects of the step.
         gain, share = dot(step, sums.gradient), share * damping
         if not (remaining and gain.min() >= tolerance and share.min() > 1e-10):
+            # Near a maximum Newton's steps shrink quadratically; on a plateau they keep their size.
             small = (size < 1e-6) | (size < np.minimum(0.05 * before, 1e-3))
             converged = (gain < tolerance) & definite & small & (damping > 0)
             plateau = (gain < 1e-3 * tolerance) & (size > 0.5 * before) & (before > 0)

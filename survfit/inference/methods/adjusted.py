@@ -78,8 +78,11 @@ def adjusted_root(
     if tangent:
         log_ratio = _tangent_log_q(profile, constrained) - np.log(size)
     else:
+        # q is minus the profile's slope, times the root of det J(nuisance) / det J(MLE).
         log_ratio = np.log(-constrained.tangent.slope / root) - constrained.log_volume
+    # R* = R + log(q / R) / R.
     modified = root + log_ratio / root
+    # The tail area is Phi(-|R|) (1 + factor), as phi / Phi(-|R|) is the normal hazard.
     factor = normal_hazard(size) * np.expm1(-log_ratio) / size
     log_tail = np.where(factor > -1, special.log_ndtr(-size) + np.log1p(factor), -np.inf)
     score = -np.sign(root) * np.where(log_tail < 0, special.ndtri_exp(log_tail), np.inf)

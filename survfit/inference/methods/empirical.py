@@ -48,6 +48,8 @@ def empirical_root(
     units, root = replicates or profile.likelihood, constrained.root
     values, scores = units.contributions(profile.maxima)
     null_values, null_scores = units.contributions(constrained.theta)
+    # Sums over the units stand for the covariances of the score at the maximum: with the change in
+    # log-likelihood, with itself, and with the score here.
     change = times(scores, values - null_values)
     log_u = constrained.log_departure(scores @ scores.mT, scores @ null_scores.mT, change)
     shift = (log_u - np.log(np.abs(root))) / root

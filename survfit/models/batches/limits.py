@@ -147,6 +147,8 @@ class BatchMethod:
 
     def _integrated_root(self, profile: Profile, constrained: ConstrainedFit) -> Array:
         root = constrained.root
+        # The posterior's R* = R + log(u / R) / R, where u is the profile's slope times the ratios
+        # of the nuisance information's root and of the prior (DiCiccio and Martin, 1991).
         log_u = np.log(np.abs(constrained.tangent.slope / root)) - constrained.log_volume
         log_u += self._log_curvature(constrained)
         shift = (log_u + self._log_rest(profile.theta) - self._log_rest(constrained.theta)) / root

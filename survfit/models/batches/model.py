@@ -24,7 +24,7 @@ from survfit.formula.factors import plain_level
 from survfit.formula.model_data import Rows
 from survfit.formula.parse import batch_column
 from survfit.likelihood.coordinates import LINKS, Coordinates, Link
-from survfit.likelihood.distribution import Eta
+from survfit.likelihood.distribution import Eta, search_quantile
 from survfit.likelihood.existence import NO_MAXIMUM, Levels, check_maximum, curvatures, runaway
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.likelihood.model import Model, Parameter
@@ -59,6 +59,8 @@ LINKS["nonnegative"] = Link(
 
 class RandomBatch(Wrapper):
     """A family whose location has a random shift. The shifts' sd ends the working parameters."""
+
+    title = "{} {} with random batches"
 
     def __init__(self, base: Model, column: str, labels: list[Any], absent: bool) -> None:
         """`labels` are those of the fitted batches, and `absent` says that sd is fixed at 0."""
@@ -98,9 +100,6 @@ class RandomBatch(Wrapper):
     def equation(self, time: str, predictors: Mapping[int, str]) -> str:
         shifted = self.base.equation(time, {0: f"{predictors[0]} + U"})
         return f"{shifted}; U normal with {self.sd_name}, one for each {self.column}"
-
-    def title(self, kind: str) -> str:
-        return f"{super().title(kind)} with random batches"
 
     def units(self, eta: Eta) -> list[Any]:
         first, *rest = self.base.units(eta[:-1])
@@ -181,7 +180,7 @@ class RandomBatch(Wrapper):
         normal, centred = -special.ndtri_exp(-hazard), [0.0, *shape, sd]
         start = median + np.sign(normal) * np.hypot(own - median, sd * normal)
         spread = self.units(centred)[-1]
-        found = self.search_quantile(hazard, centred, start, 2 * spread, 1e-7 * spread)
+        found = search_quantile(self, hazard, centred, start, 2 * spread, 1e-7 * spread)
         return (found + eta[0] + np.zeros(size)).reshape(size)
 
     def mean(self, eta: Eta, age: Any = None) -> Array:

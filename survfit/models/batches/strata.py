@@ -34,6 +34,7 @@ class Strata:
         #: The information on each batch's location, and the batches' mean rows of the design.
         self.information = layout.add(rows) + 1e-12 * rows.sum() + 1e-100
         self.means = layout.add(x * rows) / self.information
+        # The information within batches is the total less that between them, as in an ANOVA.
         total = (x * rows) @ x.T + 1e-9 * self.information.sum() * np.eye(len(x))
         self.within = total - (self.means * self.information) @ self.means.T
         if fit.sample.between is None:

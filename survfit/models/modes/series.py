@@ -17,7 +17,7 @@ import numpy as np
 
 from survfit.censoring.sample import Sample
 from survfit.families.law import Terms, add_where, embedded, log_sum, zero_terms
-from survfit.likelihood.distribution import Eta
+from survfit.likelihood.distribution import Eta, search_quantile
 from survfit.likelihood.model import Model
 from survfit.likelihood.wrapper import Wrapper
 from survfit.models.modes.incidence import Lives, incidence_terms, log_incidence, side_by_side
@@ -74,7 +74,7 @@ class Series(Wrapper):
             return first
         spread = reduce(np.maximum, (model.centre(own)[1] for model, own in lives))
 
-        return self.search_quantile(hazard, eta, first, 3 * spread, 1e-8 * spread)
+        return search_quantile(self, hazard, eta, first, 3 * spread, 1e-8 * spread)
 
     def mean(self, eta: Eta, age: Any = None) -> Array:
         (model, own), *others = self._lives(eta, self.left)
@@ -155,6 +155,7 @@ class Series(Wrapper):
     def outcome_terms(self, sample: Sample, eta: Eta) -> Terms:
         y, mode, k = sample.time, modes_of(sample), len(eta)
         shape = np.broadcast(y, sample.failed, mode, *eta).shape
+        # A failure by a known mode is that mode's failure and every other mode's survivor.
         terms, known = zero_terms(k, shape), sample.failed * (mode >= 0)
         seen = known if sample.survived is None else known + sample.survived
         for j, (model, own) in enumerate(self._lives(eta) if seen.any() else ()):

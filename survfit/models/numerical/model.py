@@ -20,7 +20,7 @@ from survfit.censoring.plans.laws import at_rows
 from survfit.exceptions import DataError, NoMaximumError
 from survfit.families.law import Terms, log1mexp, pairs
 from survfit.likelihood.coordinates import LINKS, Coordinates
-from survfit.likelihood.distribution import Eta
+from survfit.likelihood.distribution import Eta, quantile_from_centre
 from survfit.likelihood.existence import Levels, check_levels
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.likelihood.model import Model
@@ -110,7 +110,7 @@ class NumericalModel(Model):
         return value
 
     def breaks(self, hazard: Any, eta: Eta) -> Array:
-        return self._searched(hazard, eta, 0.05)
+        return quantile_from_centre(self, hazard, eta, 0.05)
 
     def units(self, eta: Eta) -> list[Any]:
         return list(self.scales.get("units", np.ones(len(eta))))

@@ -91,6 +91,8 @@ class LimitedPopulation(Populations):
         joint = log_p + own
         log_survival, failed = self._log_survival(np.where(survived, own, 0.0), eta)
         value = np.where(survived, log_survival, joint)
+        # The chance that a unit can fail, given its outcome. The derivatives in G's parameters are
+        # G's own times this, and the second ones add the variance of that indicator.
         can_fail = np.exp(joint - value)
         if not can_fail.all():
             derivatives = [np.where(can_fail > 0, each, 0.0) for each in derivatives]

@@ -21,7 +21,7 @@ from scipy import special
 from survfit.exceptions import NoMaximumError
 from survfit.families.law import Terms, pairs
 from survfit.likelihood.batch import fit_batch
-from survfit.likelihood.distribution import Eta
+from survfit.likelihood.distribution import Eta, search_quantile
 from survfit.likelihood.existence import (
     NO_MAXIMUM,
 )
@@ -139,7 +139,7 @@ class FiniteMixture(Populations):
             start = np.where(alone < 6, np.minimum(start, self.base.quantile(alone, each)), start)
 
         spread = self.base.units(parts[0][1])[0] + 0 * parts[-1][0]
-        return self.search_quantile(hazard, eta, start, start - low + 1e-3 * spread, 1e-8 * spread)
+        return search_quantile(self, hazard, eta, start, start - low + 1e-3 * spread, 1e-8 * spread)
 
     def mean(self, eta: Eta, age: Any = None) -> Array:
         shares = self._hazards(np.float64(-np.inf) if age is None else age, eta)[0]

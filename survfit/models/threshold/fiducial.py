@@ -76,6 +76,7 @@ def _log_jacobian(failures: Likelihood, thetas: Array) -> Array:
     """Return log J, for thetas that end in the threshold."""
     base, (*eta, c), sample = base_of(failures), failures.predictors(thetas), failures.sample
     excess = sample.time - c
+    # With t = c + exp(mu + sigma z) at a fixed z, these are dt / dmu and dt / dlog(sigma).
     moves = [excess, excess * (np.log(excess) - eta[0])]
     if not base.has_sigma:
         moves[1] = excess * _drift(base, np.log(excess) - eta[0], eta[1])
@@ -104,6 +105,7 @@ def _margin(fit: Fit) -> tuple[_Margin, bool]:
         thetas, (sign, log_det) = np.c_[found.theta, c], np.linalg.slogdet(-found.hessian)
         parts = np.array_split(thetas, min(nodes, 1 + thetas.size * len(failures.sample) // 2**20))
         log_jacobian = u + np.concatenate([_log_jacobian(failures, part) for part in parts])
+        # Laplace's approximation to the integral over the other parameters.
         log_density = found.value + log_jacobian - log_det / 2
         good = np.isfinite(log_density) & (sign > 0)
         matters = log_density > np.nanmax(log_density) - _NEGLIGIBLE

@@ -49,6 +49,7 @@ class Threshold(Wrapper):
             )
         super().__init__(base)
         self.known, self.log_time = known, False
+        self.error_law = base.family.law if base.pivotal else None
         self.name, self.label = f"{base.name}_threshold", f"{base.label} threshold"
         self.parameters = [*base.parameters, Parameter("threshold")]
         self.textbook = [*base.textbook, NaturalParameter("threshold", len(base.parameters), 0)]
@@ -103,11 +104,6 @@ class Threshold(Wrapper):
         ends = (np.log(np.maximum(each - c, 0)) for each in (age, until))
         lived, lost = np.where(until > c, self.base.restricted(eta[:-1], *ends), 0.0)
         return np.minimum(c, until) + lived, lost
-
-    def standardized(self, hazard: Array) -> Array:
-        """Return the standard error z that has a cumulative hazard, if z has one fixed law."""
-        law = self.base.family.law
-        return law.quantile(hazard) if self.base.pivotal else super().standardized(hazard)
 
     def frozen(self, eta: Eta) -> Any:
         law = self.base.frozen(eta[:-1])
