@@ -11,6 +11,7 @@ from survfit.inference import rules
 from survfit.inference.large_samples import (
     FEWEST_FAILURES,
     caution,
+    rests_on_few_failures,
     too_large,
 )
 from survfit.inference.options import IntervalOptions, join_notes
@@ -30,6 +31,10 @@ _TOO_LARGE = "The parameters are drawn from their normal law, as the data are so
 _HARD = (
     "The failures say so little that the likelihood is hard to sample. The limits are rough: the "
     "draws are worth only {:,.0f} independent ones."
+)
+_NOT_ASSURED = (
+    "With so few failures for each parameter, the limits of so flexible a model are not assured. "
+    "Compare them with those of a simpler one."
 )
 # The efficiencies of weighted draws under which they are tried again, and are called rough.
 _EFFICIENT, _ROUGH = 0.15, 0.02
@@ -89,13 +94,17 @@ def _at_maximum(fit: Fit, cov: Array) -> Ridge:
 
 
 def _along_ridge(fit: Fit, count: int, rng: np.random.Generator, widening: float) -> Draws:
-    found = draw(fit.objective, profile_ridge(fit, widening), sobol(count, len(fit.theta) + 1, rng))
-    note = (
-        f"With under {FEWEST_FAILURES} failures a parameter, the limits of so flexible a model "
-        "are not assured. Compare them with those of a simpler one."
-    )
+    """Draw the last parameter from its profile, and the others from their posterior given it.
+
+    That posterior is skewed where failures are few, as at a rare level, and is otherwise normal.
+    """
+    log_prior, points = partial(_log_prior, fit), sobol(count, len(fit.theta) + 1, rng)
+    given = fit.objective, profile_ridge(fit, widening, log_prior), points
+    found = draw(*given, log_prior if rests_on_few_failures(fit) else None, widening**-2)
     few = fit.n_events < FEWEST_FAILURES * len(fit.theta)
-    return found._replace(method="profile", note=note if few else "")
+    if not found.efficiency > _EFFICIENT:
+        found, few = draw(*given), True
+    return found._replace(method="profile", note=_NOT_ASSURED if few else "")
 
 
 def _posterior(fit: Fit, count: int, request: IntervalOptions, rng: np.random.Generator) -> Draws:

@@ -2,14 +2,15 @@
 
 The data often say little of that parameter, and the others must bend to follow it, so draws from
 an ellipse about the maximum fall off the ridge. Here the last parameter is drawn so that the signed
-root of its profile likelihood is standard normal, and the others about their best values for it.
+root of its profile likelihood is standard normal, and the others from their posterior given it.
 
 References
 ----------
 Schweder and Hjort (2016), Confidence, Likelihood, Probability, chapter 2.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
@@ -57,10 +58,11 @@ def _side(fit: Fit, top: Node, step: float) -> list[Node]:
     return nodes[1:]
 
 
-def profile_ridge(fit: Fit, widening: float) -> Ridge:
+def profile_ridge(fit: Fit, widening: float, log_prior: Callable[[Array], Any]) -> Ridge:
     """Return the ridge, with the signed root as its coordinate, and all errors times `widening`.
 
-    A root that the profile never reaches gets the end of the ridge.
+    A root that the profile never reaches gets the end of the ridge. `log_prior` is the one by which
+    the draws may be weighted.
     """
     top, step = _node(0.0, fit.theta, fit.hessian), _STEP * np.sqrt(inverse(-fit.hessian)[-1, -1])
     step = np.fmin(step, 3 * np.mean(fit.model.units(fit.objective.typical(fit.theta))[-1]))
@@ -75,4 +77,8 @@ def profile_ridge(fit: Fit, widening: float) -> Ridge:
 
     z, terms = np.linspace(-6, 6, 601), sigma_terms(fit.objective, fit.time_censored)
     ridge = Ridge(path, widening**2 * covs, roots, widening * z, -z * z / 2, **terms)
-    return ridge._replace(slope=ridge.slope / widening**2)
+    # Laplace's approximation to the margin of the posterior, raised to the power 1 / widening^2.
+    rest = (fit.value + log_prior(thetas)) / widening**2 + np.linalg.slogdet(covs)[1] / 2
+    drop = np.clip(z, roots[0] / widening, roots[-1] / widening) ** 2 / 2
+    margin = np.interp(ridge.grid, roots, rest) - drop
+    return ridge._replace(slope=ridge.slope / widening**2, log_margin=margin)

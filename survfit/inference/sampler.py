@@ -72,6 +72,9 @@ class Ridge(NamedTuple):
     slope: Any = 0.0
     #: With one sigma, the coefficients' errors grow as sigma to this power. None if they don't.
     growth: float | None = None
+    #: On the grid, the log of the posterior's margin. If it is given, weights leave the coordinate
+    #: its own law, and bring only the other parameters to their posterior given it.
+    log_margin: Array | None = None
 
 
 def sigma_terms(objective: Objective, time_censored: float = 0.0) -> dict[str, Any]:
@@ -134,7 +137,8 @@ def draw(
     steps = steps[:, :size] / np.sqrt(special.chdtri(_TAILS, points[:, :1]) / _TAILS)
     thetas, logs = _propose(ridge, objective.n_location, at, steps)
     logs += (_TAILS + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAILS)
-    logs -= np.interp(at, ridge.grid, ridge.log_density)
+    margin = ridge.log_density if ridge.log_margin is None else ridge.log_margin
+    logs -= np.interp(at, ridge.grid, margin)
     likelihood = cast(Likelihood, objective)
 
     @np.errstate(all="ignore")

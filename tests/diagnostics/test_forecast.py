@@ -249,3 +249,21 @@ def test_the_plot_shows_the_forecast(fitted, cumulative):
     assert ax.collections[1].get_paths()[0].vertices[:, 1].max() == table["upper"].max()
     with pytest.raises(sf.DataError, match="more than 12 groups"):
         fitted.plot_forecast(4, {"x": 0}, age=range(13), by="age")
+
+
+def test_a_rare_level_is_drawn_from_its_skewed_posterior_along_a_ridge():
+    rng, rare = np.random.default_rng(3), np.arange(4000) < 10
+    life = np.where(rng.random(4000) < 0.5, rng.weibull(2, 4000), np.inf)
+    data = pd.DataFrame({"t": np.minimum(life, 3), "e": life < 3, "rare": 1.0 * rare})
+    model = sf.LimitedFailure("Surv(t, e) ~ rare").fit(data)
+    found = model.forecast(0.2, {"rare": [1.0]}, age=0, count=10**6)
+
+    # All else is as good as known, so the posterior of the level's scale lies on one grid.
+    shape, share, units = 1 / model.params_["sigma"], model.params_["fraction"], data[rare]
+    law = stats.weibull_min(shape, scale=np.geomspace(0.2, 8, 4001)[:, None])
+    survival = 1 - share * law.cdf(units.t)
+    likelihood = np.where(units.e, share * law.pdf(units.t), survival).prod(axis=1)
+    prior = (-np.log(survival).sum(axis=1)) ** (0.5 * (1 - data.e.mean()))
+    beyond = np.cumsum(likelihood * prior) / (likelihood @ prior)
+    expected = np.interp([0.975, 0.025], beyond, 10**6 * share * law.cdf(0.2)[:, 0])
+    assert_allclose(found[["lower", "upper"]].iloc[0], expected, rtol=0.1)
