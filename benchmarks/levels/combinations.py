@@ -61,6 +61,14 @@ def with_batches(rng):
     return sf.WeibullAFT(f"{STEPS} + (1 | lot)").fit(rows(life, lot=lot))
 
 
+def lognormal_batches(rng):
+    lot, profile = np.arange(40) % 5, sf.StressProfile([0, 200], volts=[10, 16])
+    exposure = np.exp(12.5 + 0.5 * rng.normal(size=40) + 0.3 * rng.normal(size=5)[lot])
+    life = np.minimum(exposure / 10**3, 200 + (exposure - 200 * 10**3) / 16**3)
+    data = profile.expand(life, life > 0).join(pd.DataFrame({"lot": lot}), on="id")
+    return sf.LogNormalAFT(f"{STEPS} + (1 | lot)").fit(data)
+
+
 def two_spreads(rng):
     g = np.arange(100) % 2
     life = np.where(
@@ -88,6 +96,7 @@ DESIGNS = [
             "sigma": 0.5,
             "B10 at use": b10(lambda t: np.exp(-hazard(t, *WEAR) - hazard(t, *SEAL))),
         },
+        regular=False,
         samples=2_000,
     ),
     Limits(
@@ -112,7 +121,19 @@ DESIGNS = [
             "B10 at use": b10(lambda t: np.exp(-hazard(t, *WEAR, 0.4 * NORMAL)).mean()),
         },
         regular=False,
-        samples=1_000,
+        samples=2_000,
+    ),
+    Limits(
+        "Two steps and 5 lognormal batches of 8",
+        lognormal_batches,
+        limits("log(volts)", "sigma"),
+        {
+            "slope": -3.0,
+            "sigma": 0.5,
+            "B10 at use": np.exp(12.5 + np.hypot(0.5, 0.3) * stats.norm.ppf(0.1)) / 8**3,
+        },
+        regular=False,
+        samples=2_000,
     ),
     Limits(
         "Limited failure with a scale formula, half of 100",

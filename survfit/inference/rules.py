@@ -18,7 +18,8 @@ SCORE_MARGIN = 0.12, 0.4
 
 # Margins, where no correction holds
 
-#: "widened" shrinks its statistic by this / sqrt(r). [regressions: Generalized gamma]
+#: "widened" shrinks its statistic by this / sqrt(r). [regressions: Generalized gamma;
+#: combinations: two modes]
 WIDENED_MARGIN = 1.5
 #: Where a nuisance parameter is infinite, R less this / sqrt(r) stands for R*. That is about a
 #: correction's usual size; a larger margin would make the statistic turn back on the way there.

@@ -53,9 +53,14 @@ class Strata:
         self.between = self.leverages(np.array([self.sd**2 + self.variance]))[1].sum()
         #: And how many within batches.
         self.inner = len(x) - self.between
-        # Where the clock leaves most units working, the prior is flat in b / sigma instead.
+        # The hazard measures b / sigma and not b, where the clock leaves most units working and
+        # where it jumps at a step of stress. There the prior is flat in b / sigma instead. The
+        # coefficients that rest on steps are counted as tr((total + J)^-1 J), where J is the
+        # information in the last stress less the mean one. This rule is survfit's own.
+        jumps = ((likelihood.x - x) * rows) @ (likelihood.x - x).T
+        stepped = np.trace(np.linalg.solve(total + jumps, jumps))
         #: The power of the spread in the prior.
-        self.power = -len(x) * fit.time_censored
+        self.power = -stepped - (len(x) - stepped) * fit.time_censored
         #: A likelihood that levels off in q has no integral, so the prior fades past this |q|.
         self.bound = np.inf
         if model.flat(likelihood.widths) and likelihood.widths[2] is None:
@@ -81,7 +86,7 @@ class Strata:
         """
         likelihood, sample = self.likelihood, self.likelihood.sample
         right_censored = sample.between is None and not sample.truncated
-        if not (self.power and right_censored and sample.survived is not None):
+        if not (self.mismatch and right_censored and sample.survived is not None):
             return 0.0
         eta, rows = likelihood.predictors(theta), slice(None)
         laws = likelihood.given(theta, np.zeros(len(self.information)))

@@ -33,8 +33,14 @@ class ModesInference(Inference, model=Modes):
         return self.fit.restrict(part, model.spans[j], f"{model.labels[j]}:")
 
     def small_sample_default(self) -> tuple[str, str]:
-        """How many fail by each mode is left to chance under any plan, as "empirical" takes it."""
-        return "widened" if self.fit.model.flat(self.fit.objective.widths) else "empirical", ""
+        """How many fail by each mode is left to chance under any plan, as "empirical" takes it.
+
+        Under steps of stress, a life can be lengthened through either mode's slope or spread. Where
+        the constrained fit turns from one way to another, R* swells and crosses its goal too soon.
+        """
+        fit = self.fit
+        curved = fit.model.flat(fit.objective.widths) or not fit.likelihood.ordinary
+        return "widened" if curved else "empirical", ""
 
     def parameter_limits(self, estimand: Estimand, request: IntervalOptions) -> Limits:
         model, parts = cast(Modes, self.fit.model), []
