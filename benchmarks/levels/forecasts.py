@@ -114,12 +114,13 @@ def parts(share, first, second):
     return lives
 
 
-def modes(*laws):
-    """Each unit fails by the first of several Weibull (shape, scale) modes."""
+def modes(*laws, unknown=0.0):
+    """Each unit fails by the first of several Weibull (shape, scale) modes, at times unknown."""
 
     def lives(rng, n):
         each = np.array([scale * rng.weibull(shape, n) for shape, scale in laws])
-        return each.min(axis=0), each.argmin(axis=0)
+        hidden = rng.random(n) < unknown if unknown else False
+        return each.min(axis=0), np.where(hidden, None, each.argmin(axis=0))
 
     return lives
 
@@ -160,6 +161,12 @@ SLOW = {
         sf.CompetingModes(FORMULA, "mode", {0: "weibull", 1: "weibull"}),
         modes((0.9, 200), (3, 36)),
         *(300, 24, 12),
+    ),
+    "Two modes, 1,000 units, 24 failures": field(
+        sf.CompetingModes(FORMULA, "mode"), modes((1, 1500), (3, 80)), *(1000, 24, 12)
+    ),
+    "Two modes, 1,000 units, 24 failures, 30% unknown": field(
+        sf.CompetingModes(FORMULA, "mode"), modes((1, 1500), (3, 80), unknown=0.3), *(1000, 24, 12)
     ),
     "Generalized gamma, 60 units, 41 failures, 1,000 new units": field(
         sf.GeneralizedGammaAFT(FORMULA), modes((1.5, 10)), 60, 15, 18, new=1000

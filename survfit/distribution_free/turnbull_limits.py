@@ -26,12 +26,9 @@ from scipy import sparse, special
 
 from survfit.censoring import Sample
 from survfit.distribution_free.turnbull import Steps
+from survfit.inference import rules
 from survfit.utils.types import Array
 
-# What is added to the variance for the lower and the upper limit, as a share of it, where nearly
-# all times are pooled. Both were chosen by simulation, and also pay for making the limits monotone.
-# The upper needs more, as a step's time is its earliest, where the true survival is highest.
-_POOLING = np.array([[0.4], [1.0]])
 # With more steps than this, the variance is found at so many of them, and interpolated.
 _MOST_KNOTS = 600
 
@@ -95,7 +92,8 @@ def effective_units(sample: Sample, steps: Steps) -> Array:
     units[last:] = np.sum(split.units[ending] / survival[first[ending]])
     pooled = max(1 - len(steps.time) / len(np.unique(split.time)), 0.0)
     # Failures seen exactly hold their steps in place, and make the estimate normal again.
-    return units / (1 + _POOLING * pooled * np.mean(steps.after < steps.time))
+    added = np.c_[[*rules.TURNBULL_POOLING]] * pooled * np.mean(steps.after < steps.time)
+    return units / (1 + added)
 
 
 def binomial_limits(survival: Array, units: Array, tail: float) -> dict[str, Array]:

@@ -56,7 +56,7 @@ class Diagnosis(CheckedKeywords):
             run the test again under each smaller model, with its own censoring: "bartlett" to scale
             the statistic by its mean there, and "bootstrap" to count. "auto" takes "bartlett"
             unless failures are many, and "bootstrap" where the chi-squared law doesn't apply at
-            all.
+            all. Batches, and a fraction of 1 in large samples, have laws of their own.
         n_resamples, random_state, n_jobs, progress
             For the simulation. "auto" uses fewer samples, and without a `random_state` a fixed
             seed.

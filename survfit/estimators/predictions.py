@@ -213,8 +213,9 @@ class Predictions(CheckedKeywords, ABC):
         """Return a prediction interval for the life of one future unit.
 
         Quantiles of the fitted law would cover too little, as they ignore the error in the fit.
-        These limits are calibrated by simulating the test. ``estimate`` is the median, and the
-        options are as in `predict_quantile`.
+        For most models these limits are calibrated by simulating the test; the manual's page of
+        defaults has the others. ``estimate`` is the median, and the options are as in
+        `predict_quantile`.
 
         Examples
         --------

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survfit.censoring import Sample
 from survfit.estimators.extensions import extended
 from survfit.estimators.likelihood import LikelihoodEstimator
-from survfit.estimators.plotting.bound import draw_bound
-from survfit.exceptions import DataError
+from survfit.exceptions import DataError, NoMaximumError
 from survfit.inference.options import IntervalOptions
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.model import Model
@@ -21,6 +21,7 @@ from survfit.models.location_scale.exact import (
     unbounded,
 )
 from survfit.models.weibayes.model import KnownShape
+from survfit.models.weibayes.plots import draw_bound
 from survfit.utils.options import positive
 from survfit.utils.types import Array
 
@@ -132,6 +133,14 @@ class Weibayes(LikelihoodEstimator):
         if self.fixed is None or isinstance(self.fixed, Mapping):
             options["fixed"] = {**(self.fixed or {}), "shape": self.shape}
         return options
+
+    def _check_data(self, sample: Sample, designs: Any, tests: Array | None) -> None:
+        if (sample.unit is not None or self._labels(self._options())) and not sample.events.any():
+            raise NoMaximumError(
+                "With id= or a (1 | batch) term, Weibayes needs a failure. For a bound with none, "
+                "give each unit one row, with the time at one stress that its steps are worth, and "
+                "leave the batch out."
+            )
 
     def _estimate(self, mle: Fit) -> Fit:
         if mle.n_events or not len(mle.theta):

@@ -96,7 +96,7 @@ def _test(
         )
     statistic, default, inner = max(statistic, 0.0), method == "auto", small.likelihood.model
     inference = Inference.for_model(large.likelihood.model)(fit)
-    irregular = inference.irregular(inner, large.likelihood.model)
+    irregular = inference.irregular(small.likelihood, large.likelihood)
     law = NullLaw(method, 0 if method == "asymptotic" else count)
     if default:
         law = inference.null_law(small, large, statistic, count)

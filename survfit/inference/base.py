@@ -14,7 +14,7 @@ from survfit.censoring.plans.failure_plan import stopped_at_failures
 from survfit.censoring.plans.laws import Laws
 from survfit.formula.table import Table
 from survfit.inference import rules
-from survfit.inference.draws import draw_parameters
+from survfit.inference.draws import draw_parameters, log_prior
 from survfit.inference.estimand import Estimand
 from survfit.inference.future_life import calibrated_life
 from survfit.inference.large_samples import FEW_FAILURES, too_large
@@ -199,8 +199,8 @@ class Inference:
         if method == "auto":
             method, note = self.default()
             note = join_notes(note, _truncation_note(fit))
-        elif method not in ("wald", "jackknife") and fit.robust:
-            note = f"These limits trust the model, and don't use the {fit.cov_type} covariance."
+        elif method not in ("wald", "jackknife"):
+            note = _model_trusted(fit)
         if method in ("empirical", "averaged") and not enough_rows(fit):
             method, note = "profile", join_notes(_TOO_FEW_ROWS, note)
         about_estimate = method in ("wald", "asymptotic", "jackknife")
@@ -234,7 +234,8 @@ class Inference:
     ) -> Limits:
         """Return the limits of a "quantile", "survival", "hazard", "mean" or future "life"."""
         if kind == "life":
-            return self.future_life(rows, ages_of(rows, given), request).noted(*self.caveats())
+            life = self.future_life(rows, ages_of(rows, given), request)
+            return life.noted(_model_trusted(self.fit), *self.caveats())
         if kind == "mean" and "until" not in given:
             return self.mean_limits(rows, ages_of(rows, given), request)
         return quantity_limits(self.fit, kind, rows, given, self.limits, request)
@@ -257,7 +258,11 @@ class Inference:
 
     def draws(self, method: str, request: IntervalOptions, rng: np.random.Generator) -> Draws:
         """Return thetas whose spread stands for the error of the fit."""
-        return draw_parameters(self.fit, method, request, rng, self.ridge_widening)
+        return draw_parameters(self.fit, method, request, rng, self.log_prior, self.ridge_widening)
+
+    def log_prior(self, fit: Fit, thetas: Array) -> Array | float:
+        """Return the log of the prior behind `draws`, given the fit with its rows in any form."""
+        return log_prior(fit, thetas)
 
     def ridge_widening(self) -> float:
         """Return the factor on draws along a ridge, whose signed root few failures bias."""
@@ -272,18 +277,23 @@ class Inference:
 
     # Tests
 
-    def irregular(self, small: Model, large: Model) -> bool:
+    def irregular(self, small: Likelihood, large: Likelihood) -> bool:
         """Whether a special case lies where the likelihood ratio isn't chi-squared."""
         return False
 
     def null_law(self, small: NestedFit, large: NestedFit, statistic: float, most: int) -> NullLaw:
         """Return the default law of a likelihood ratio, from at most so many simulated tests."""
-        irregular = self.irregular(small.likelihood.model, large.likelihood.model)
+        irregular = self.irregular(small.likelihood, large.likelihood)
         return default_law(self.fit, large, len(large.theta) - len(small.theta), irregular, most)
 
     def residual_laws(self, likelihood: Likelihood, theta: Array) -> Laws:
         """Return the laws under which the rows' residuals are judged by a test of fit."""
         return likelihood.laws(theta)
+
+
+def _model_trusted(fit: Fit) -> str:
+    note = f"These limits trust the model, and don't use the {fit.cov_type} covariance."
+    return note if fit.robust else ""
 
 
 def _left_at_failures(fit: Fit) -> bool:

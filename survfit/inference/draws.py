@@ -38,6 +38,8 @@ _NOT_ASSURED = (
 )
 # The efficiencies of weighted draws under which they are tried again, and are called rough.
 _EFFICIENT, _ROUGH = 0.15, 0.02
+#: Takes a fit and a stack of thetas to the log density of the prior at each.
+LogPrior = Callable[[Fit, Array], Any]
 
 
 def _first_inspection(fit: Fit) -> float | None:
@@ -50,12 +52,12 @@ def _first_inspection(fit: Fit) -> float | None:
     return ages.min() if np.ptp(ages) else None
 
 
-def _log_prior(fit: Fit, thetas: Array) -> Array | float:
+def log_prior(fit: Fit, thetas: Array) -> Array | float:
     """Return the log density of the prior against which the likelihood is integrated.
 
     Flat in the coefficients and the log spread, it gives exact prediction limits for complete and
-    failure-censored samples of a location-scale model. When the clock leaves nearly all units
-    working, the failures are Poisson counts, and the limits balance under Jeffreys's prior for
+    failure-censored samples of a location-scale model. When nearly all units are censored by
+    time, the failures are Poisson counts, and the limits balance under Jeffreys's prior for
     those: flat in b / sigma, times the root of det(X' W X), where W holds the rows' expected
     counts. That adds half a failure to each level of a factor. The share censored blends the two.
 
@@ -93,27 +95,26 @@ def _at_maximum(fit: Fit, cov: Array) -> Ridge:
     return Ridge(lambda at: np.tile(fit.theta, (len(at), 1)), cov[None], **terms)
 
 
-def _along_ridge(fit: Fit, count: int, rng: np.random.Generator, widening: float) -> Draws:
+def _along_ridge(fit: Fit, prior: LogPrior, points: Array, widening: float) -> Draws:
     """Draw the last parameter from its profile, and the others from their posterior given it.
 
     That posterior is skewed where failures are few, as at a rare level, and is otherwise normal.
     """
-    log_prior, points = partial(_log_prior, fit), sobol(count, len(fit.theta) + 1, rng)
-    given = fit.objective, profile_ridge(fit, widening, log_prior), points
-    found = draw(*given, log_prior if rests_on_few_failures(fit) else None, widening**-2)
+    given = fit.objective, profile_ridge(fit, widening, partial(prior, fit)), points
+    found = draw(*given, partial(prior, fit) if rests_on_few_failures(fit) else None, widening**-2)
     few = fit.n_events < FEWEST_FAILURES * len(fit.theta)
     if not found.efficiency > _EFFICIENT:
         found, few = draw(*given), True
     return found._replace(method="profile", note=_NOT_ASSURED if few else "")
 
 
-def _posterior(fit: Fit, count: int, request: IntervalOptions, rng: np.random.Generator) -> Draws:
+def _posterior(fit: Fit, prior: LogPrior, points: Array, request: IntervalOptions) -> Draws:
     # Small counts in periods make the limits too narrow, so the posterior is tempered.
     bias, least = rules.PERIOD_TEMPERING
     power = 1.0 if _first_inspection(fit) is None else max(1 - bias / fit.n_events, least)
-    given = _at_maximum(fit, inverse(-fit.hessian)), sobol(count, len(fit.theta) + 1, rng)
+    ridge = _at_maximum(fit, inverse(-fit.hessian))
     options: Any = {"n_jobs": request.n_jobs, "progress": request.progress}
-    return draw(fit.objective, *given, partial(_log_prior, fit), power, **options)
+    return draw(fit.objective, ridge, points, partial(prior, fit), power, **options)
 
 
 def _ruled_out(fit: Fit) -> str:
@@ -147,22 +148,22 @@ def draw_parameters(
     method: str,
     request: IntervalOptions,
     rng: np.random.Generator,
+    prior: LogPrior,
     widening: Callable[[], float],
 ) -> Draws:
     """Return thetas about the maximum likelihood estimate. `widening` is for those on a ridge."""
-    note, count, auto = "", _distinct(request), method == "auto"
+    note, count = "", _distinct(request)
     if not len(fit.theta):
         return Draws.equal(np.empty((1, 0)), "asymptotic")
-    if auto:
+    points = partial(sobol, width=len(fit.theta) + 1, rng=rng)
+    if method == "auto":
         method, note = _default(fit)
     elif method != "asymptotic" and _ruled_out(fit):
         raise DataError(_ruled_out(fit))
     if method == "likelihood":
-        found = _posterior(fit.merged, count, request, rng)
-        if found.efficiency <= _EFFICIENT and auto and _has_ridge(fit):
-            return _along_ridge(fit.merged, count, rng, widening())
+        found = _posterior(fit.merged, prior, points(count), request)
         if found.efficiency <= _EFFICIENT:
-            found = _posterior(fit.merged, 4 * count, request, rng)
+            found = _posterior(fit.merged, prior, points(4 * count), request)
         if found.efficiency < _ROUGH:
             warn(note := _HARD.format(found.efficiency * len(found.weights)))
         return found._replace(method=method, note=note)
@@ -172,11 +173,11 @@ def draw_parameters(
                 'method="profile" follows a third parameter, such as a threshold or a fraction, '
                 'and this model has no free one. Use method="likelihood".'
             )
-        return _along_ridge(fit, count, rng, widening())
+        return _along_ridge(fit, prior, points(count), widening())
     if method == "bootstrap":
         options: dict[str, Any] = request.simulation | {"random_state": rng}
         refits = simulate_fits(fit.likelihood, fit.theta, request.n_resamples, **options)
         (thetas,), note = refits.kept()
         return Draws.equal(thetas, method, note)
-    found = draw(fit.objective, _at_maximum(fit, fit.cov), sobol(count, len(fit.theta) + 1, rng))
+    found = draw(fit.objective, _at_maximum(fit, fit.cov), points(count))
     return found._replace(method=method, note=note)

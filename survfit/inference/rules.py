@@ -46,6 +46,15 @@ MIXTURE_WIDENING, WEAK_PEAK = (0.25, 0.3), 5.0
 #: tail under 10% is cut by the first factor; or by the second, for a parameter's limit on the side
 #: of a later threshold, which is the side that loses the peak. [threshold]
 THRESHOLD_TAIL, LATER_THRESHOLD_TAIL = 0.8, 0.5
+#: A parameter has such a side if its rank correlation with the threshold is over this in size.
+THRESHOLD_CORRELATION = 0.5
+
+# Without a family
+
+#: Where Turnbull's estimate pools nearly all times, these shares are added to the variance for the
+#: lower and the upper limit. They also pay for making the limits monotone. The upper needs more, as
+#: a step's time is its earliest, where the true survival is highest. [nonparametric]
+TURNBULL_POOLING = 0.4, 1.0
 
 # Random batches
 

@@ -108,7 +108,7 @@ class Fit:
     @property
     def time_censored(self) -> float:
         """The share of the units that are right-censored other than at a planned failure."""
-        return 0.0 if self.plan.stops_at_failures else 1 - self.n_events / self.n_units
+        return 0.0 if self.evident_plan.stops_at_failures else 1 - self.n_events / self.n_units
 
     @cached_property
     def memo(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A model that is built on others, and forwards to them whatever it doesn't override."""
+"""A model that is built on others, and forwards to them by default."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -21,9 +21,10 @@ from survfit.utils.types import Array
 class Wrapper(Model):
     """Its working parameters are those of each of its parts in turn, and then any of its own.
 
-    Every check of a maximum goes to all the parts, so none is dropped by oversight. The law goes to
-    the first part: a wrapper that changes it overrides the two hazards and the three `log_*` terms,
-    from which all else follows.
+    `degenerate`, `check_peak` and `flat` go to all the parts, so none is dropped by oversight. The
+    law goes to the first part: a wrapper that changes it overrides the two hazards and the three
+    `log_*` terms, from which all else follows. How the whole likelihood is maximised, its other
+    peaks and why it has none are the wrapper's to say; `Held` lets it ask a part.
     """
 
     def __init__(self, *parts: Model) -> None:

@@ -267,3 +267,46 @@ def test_a_rare_level_is_drawn_from_its_skewed_posterior_along_a_ridge():
     beyond = np.cumsum(likelihood * prior) / (likelihood @ prior)
     expected = np.interp([0.975, 0.025], beyond, 10**6 * share * law.cdf(0.2)[:, 0])
     assert_allclose(found[["lower", "upper"]].iloc[0], expected, rtol=0.1)
+
+
+@pytest.mark.parametrize("unknown", [0.0, 0.3])
+def test_each_mode_has_jeffreys_prior(unknown):
+    # Half a failure is added to each mode, so the sum of the rates is Gamma(r + 1) / T.
+    rng = np.random.default_rng(2)
+    cause = np.where(rng.random(9) < unknown, None, [*"aabababab"])
+    data = {
+        "t": [*rng.random(9), 1],
+        "e": [1] * 9 + [0],
+        "n": [1] * 9 + [5000],
+        "m": [*cause, None],
+    }
+    model = sf.CompetingModes("Surv(t, e, count=n) ~ 1", "m", "exponential").fit(data)
+    found = model.forecast(1, age=0, count=10**8, n_resamples=39_999)[["lower", "upper"]]
+    rates = stats.gamma.ppf([0.025, 0.975], 10) / np.dot(data["t"], data["n"])
+    assert_allclose(found.iloc[0], -1e8 * np.expm1(-rates), rtol=0.025)
+
+
+def test_the_labels_of_rare_modes_do_not_move_a_forecast():
+    rng, x = np.random.default_rng(4), np.arange(400) % 3
+    lives = rng.weibull(1, 400) * 18 * np.exp(0.3 * x), rng.weibull(3, 400) * 2.7 * np.exp(0.1 * x)
+    life, found = np.minimum(*lives), []
+    for seed, labels in enumerate(["ab", "ba", "ab", "ba"]):
+        cause = np.where(np.less(*lives), *labels)
+        data = {"t": np.minimum(life, 1), "e": life < 1, "x": x, "m": cause}
+        model = sf.CompetingModes("Surv(t, e) ~ x", "m").fit(data)
+        asked = {"age": 1, "count": 10_000, "n_resamples": 49_999, "random_state": seed}
+        found.append(model.forecast(0.3, {"x": [2]}, **asked)[["lower", "upper"]].iloc[0])
+    assert_allclose(found[1:], [found[0]] * 3, rtol=0.08)
+
+
+def test_a_type_ii_test_forecasts_alike_whether_stated_or_evident():
+    times = np.array([12.0, 31, 40, 58, 71])
+    plain = sf.Surv(np.r_[times, [71] * 25], np.arange(30) < 5)
+    fits = (sf.WeibullAFT().fit(None, y) for y in (plain, sf.TypeII(times, 30)))
+    found, wanted = (each.forecast(100, age=0, count=1000)[["lower", "upper"]] for each in fits)
+    assert_allclose(found, wanted, rtol=0.02)
+
+
+def test_a_future_life_says_that_it_ignores_a_robust_covariance():
+    model = sf.WeibullAFT("Surv(time, event) ~ 1", cov_type="robust").fit(DATA)
+    assert "trust the model" in model.predict_interval(n_resamples=199).attrs["note"]

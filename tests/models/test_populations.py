@@ -261,7 +261,7 @@ def test_a_batch_of_null_samples_gets_the_single_fits(estimator):
     plain = sf.WeibullAFT(RIGHT).fit(data)._fitted
     wider = estimator(RIGHT).fit(lives(7, 40))._fitted.likelihood
     assert wider.model.contains(plain.model) == [0, 1]
-    assert Inference.for_model(wider.model)(plain).irregular(plain.model, wider.model)
+    assert Inference.for_model(wider.model)(plain).irregular(plain.likelihood, wider)
     with np.errstate(all="ignore"):
         batch = plain.likelihood.simulate(plain.plan, plain.theta, 12, np.random.default_rng(0))
     found, null = fit_batch(wider.on(batch)), fit_batch(plain.likelihood.on(batch))
@@ -381,3 +381,15 @@ def test_a_life_is_bounded_only_if_enough_units_have_all_failed(n, bounded):
     limits = sf.LimitedFailure().fit(None, life).predict_interval(n_resamples=199)
     assert np.isfinite(limits["upper"].iloc[0]) == bounded
     assert ("never fails" in limits.attrs["note"]) != bounded
+
+
+@pytest.mark.parametrize(("n", "method"), [(60, "bootstrap"), (600, "boundary")])
+def test_a_fraction_fixed_at_1_is_tested_as_the_plain_family_is(n, method):
+    rng = np.random.default_rng(1)
+    life = np.where(rng.random(n) < 0.93, rng.weibull(2, n), np.inf)
+    data = {"t": np.minimum(life, 1.7), "failed": life < 1.7}
+    free = sf.LimitedFailure(RIGHT).fit(data)
+    smaller = sf.LimitedFailure(RIGHT, fixed={"fraction": 1}), sf.WeibullAFT(RIGHT)
+    found, wanted = (sf.anova(each.fit(data), free) for each in smaller)
+    assert found.attrs["method"] == wanted.attrs["method"] == method
+    assert_allclose(found["pvalue"].iloc[1], wanted["pvalue"].iloc[1], rtol=0.02)

@@ -252,9 +252,10 @@ def test_batch_refits_are_the_single_fits():
 
 
 def test_what_it_contains(model):
-    own, plain = model._fitted.model, sf.WeibullAFT(FORMULA).fit(DATA)._fitted.model
-    assert (own.contains(plain), model._inference().irregular(plain, own)) == ([0, 1], True)
-    assert (own.contains(own), model._inference().irregular(own, own)) == ([0, 1, 2], False)
+    larger, smaller = model._fitted.likelihood, sf.WeibullAFT(FORMULA).fit(DATA)._fitted.likelihood
+    own, plain, irregular = larger.model, smaller.model, model._inference().irregular
+    assert (own.contains(plain), irregular(smaller, larger)) == ([0, 1], True)
+    assert (own.contains(own), irregular(larger, larger)) == ([0, 1, 2], False)
     assert own.contains(sf.LogNormalAFT(FORMULA).fit(DATA)._fitted.model) is None
     table = sf.compare(FORMULA, DATA, ["weibull", sf.WeibullAFT(threshold=True)])
     assert table.loc["weibull_threshold", "loglik"] == pytest.approx(model.loglik_)

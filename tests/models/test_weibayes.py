@@ -137,3 +137,10 @@ def test_groups_with_and_without_failures():
 def test_refusals(call, message):
     with pytest.raises(sf.DataError, match=message):
         call(sf.Weibayes(FORMULA).fit(NONE))
+
+
+@pytest.mark.parametrize("formula", ["Surv(start, t, e, id=id) ~ 1", "Surv(t, e) ~ 1 + (1 | id)"])
+def test_steps_and_batches_need_a_failure(formula):
+    data = {"start": [0, 5, 0, 5], "t": [5, 9, 5, 8], "e": [0] * 4, "id": [1, 1, 2, 2]}
+    with pytest.raises(sf.NoMaximumError, match="Weibayes needs a failure"):
+        sf.Weibayes(formula).fit(data)

@@ -69,6 +69,13 @@ def _crowded_and_complete():
     return _ends(sf.WeibullAFT("t ~ x + u + g").fit(data).confint(level=0.99))
 
 
+def _single_inspections():
+    rng = np.random.default_rng(1)
+    age, life = rng.uniform(0.2, 1.8, 40), rng.weibull(2, 40)
+    y = sf.Surv(np.where(life > age, age, 0), np.where(life > age, np.inf, age), type="interval2")
+    return _ends(sf.nonparametric(y))
+
+
 def _weak_mixture():
     data = CASES["mixture"].draw(1, 30)
     return _ends(sf.Mixture("t ~ 1").fit(data).confint())
@@ -90,6 +97,7 @@ FURTHER = {
     "few inspections": lambda: _ends(
         _fit("Weibull, inspected", size=12).forecast(0.6, age=0, count=10_000)
     ),
+    "single inspections": _single_inspections,
 }
 
 

@@ -23,6 +23,8 @@ SWITCHES = {
     "WEAK_PEAK": (0.0, "a weak mixture"),
     "THRESHOLD_TAIL": (1.0, "threshold"),
     "LATER_THRESHOLD_TAIL": (0.8, "threshold"),
+    "THRESHOLD_CORRELATION": (2.0, "threshold"),
+    "TURNBULL_POOLING": ((0.0, 0.0), "single inspections"),
     "BATCH_WIDENING": (0.0, "batches"),
     "BATCH_TEST_DF": (0, "a term between batches"),
     "PERIOD_TEMPERING": ((0.0, 1.0), "few inspections"),

@@ -43,13 +43,8 @@ def _from_numbers(events: Array, name: str) -> tuple[Array, bool]:
     return events - 1, True
 
 
-def as_events(values: Any, name: str) -> Array:
-    """Read booleans, 0/1, R's 1/2, or the usual words in any case and padding."""
-    return read_events(values, name)[0]
-
-
 def read_events(values: Any, name: str) -> tuple[Array, bool]:
-    """Return `as_events`, and whether the coding was R's 1/2."""
+    """Read booleans, 0/1, R's 1/2, or the usual words in any case; say too if it was R's 1/2."""
     if getattr(getattr(values, "dtype", None), "kind", "O") in "fiub":
         return _from_numbers(as_numbers(values, name), name)
     codes, distinct = pd.factorize(as_series(values, name))

@@ -21,7 +21,6 @@ from survfit.inference.surfaces import profile_curve
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
-from survfit.likelihood.model import Model
 from survfit.models.batches.draws import draw_thetas
 from survfit.models.batches.forecast import BatchFleet, batches_of
 from survfit.models.batches.likelihood import BatchLikelihood
@@ -122,8 +121,9 @@ class BatchInference(Inference, model=RandomBatch):
             return BatchFleet.of(self.fit, fleet, self.fit.likelihood.extras["batch"][rows], "")
         return BatchFleet.of(self.fit, fleet, *batches_of(self.model, table, len(fleet.counts)))
 
-    def irregular(self, small: Model, large: Model) -> bool:
-        batches = len(small.labels) if isinstance(small, RandomBatch) and not small.absent else 0
+    def irregular(self, small: Likelihood, large: Likelihood) -> bool:
+        model = small.model
+        batches = len(model.labels) if isinstance(model, RandomBatch) and not model.absent else 0
         return batches < MANY_BATCHES
 
     def null_law(self, small: NestedFit, large: NestedFit, statistic: float, most: int) -> NullLaw:

@@ -117,7 +117,7 @@ class BatchMethod:
         square, v = self.strata.variances(theta)
         volume = self.strata.between * np.log(square + v) + (np.log(square) if self.free_sd else 0)
         volume += 2 * self.strata.inner * self.strata.log_spread(theta)
-        return self.strata.log_exposure(theta) - volume / 2
+        return self.strata.log_jeffreys(theta) - volume / 2
 
     def _log_curvature(self, constrained: ConstrainedFit) -> Array | float:
         """Return what turns the posterior's tail area into a confidence one, for a curved estimand.

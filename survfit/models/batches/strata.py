@@ -53,8 +53,8 @@ class Strata:
         self.between = self.leverages(np.array([self.sd**2 + self.variance]))[1].sum()
         #: And how many within batches.
         self.inner = len(x) - self.between
-        # The hazard measures b / sigma and not b, where the clock leaves most units working and
-        # where it jumps at a step of stress. There the prior is flat in b / sigma instead. The
+        # Under heavy time censoring, and at a step of stress, the data tell of a hazard ratio. That
+        # is a function of b / sigma, so there the prior is flat in b / sigma instead of b. The
         # coefficients that rest on steps are counted as tr((total + J)^-1 J), where J is the
         # information in the last stress less the mean one. This rule is survfit's own.
         jumps = ((likelihood.x - x) * rows) @ (likelihood.x - x).T
@@ -79,8 +79,8 @@ class Strata:
         """Return the log of the spread within batches, relative to its estimate."""
         return (theta - self.theta) @ self.spread_slope
 
-    def log_exposure(self, theta: Array) -> Array | float:
-        """Return the log of Jeffreys's factor for the coefficients, where the clock censors units.
+    def log_jeffreys(self, theta: Array) -> Array | float:
+        """Return the log of Jeffreys's factor for the coefficients, under time censoring.
 
         A row's information is about its chance of failing by the end of the test.
         """

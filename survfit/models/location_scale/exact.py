@@ -8,7 +8,6 @@ no failures, the fit given here is the one that a single failure would have.
 References
 ----------
 Epstein and Sobel (1953), Journal of the American Statistical Association 48, 486-502.
-Lawless (1971), Technometrics 13, 725-730, for a future life.
 Nelson (1985), Journal of Quality Technology 17, 140-146.
 """
 
@@ -19,7 +18,6 @@ from scipy import special
 
 from survfit.inference.estimand import Estimand
 from survfit.inference.options import IntervalOptions, Limits
-from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.models.location_scale.model import LocationScale
@@ -64,17 +62,6 @@ def exact(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
     pivot = (r or 1) * np.exp((estimand.value(fit.theta) - estimand.null) / per_log_mean)
     tails = special.gammaincc(most, pivot), special.gammainc(r, pivot)
     return Limits(lower, upper, "exact", "", *np.where(per_log_mean > 0, tails, tails[::-1]))
-
-
-def exact_life(
-    fit: Fit, rows: Distributions, age: Array | None, request: IntervalOptions
-) -> Limits:
-    """Return limits for a future life: its further T^shape over the estimated mean has an F law."""
-    (most, r), own, eta = failure_counts(fit), rows.distribution, rows.eta(fit.theta)
-    age = np.full(len(rows.base), -np.inf) if age is None else age
-    further = np.expm1(-np.log([1 - request.tail, request.tail]) / [most, r]) * (r or 1)
-    low, high = own.to_time(own.quantile(further[:, None] + own.cumulative_hazard(age, eta), eta))
-    return Limits(*request.sided(low, high, own.to_time(age), np.inf), "exact")
 
 
 def one_scale(likelihood: Likelihood) -> bool:

@@ -1,15 +1,20 @@
 """Inference for competing modes: the regular theory, one mode at a time where they separate."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from survfit.inference.base import Inference
+from survfit.inference.draws import log_prior
 from survfit.inference.estimand import Estimand
-from survfit.inference.options import IntervalOptions, Limits, gathered
+from survfit.inference.large_samples import too_large
+from survfit.inference.options import IntervalOptions, Limits, gathered, join_notes
+from survfit.inference.sampler import Draws
 from survfit.likelihood.fit import Fit
 from survfit.models.modes.model import Modes, separable
+from survfit.utils.types import Array
 
 _ONE_MODE = "takes no account of the modes of the failures"
 UNCHECKABLE = (
@@ -27,7 +32,7 @@ class ModesInference(Inference, model=Modes):
         return self.fit.objective.in_memory and separable(self.fit.sample)
 
     def mode_fit(self, j: int) -> Fit:
-        """Return the fit of one of such modes."""
+        """Return one mode's fit, whose likelihood is exact only if the modes separate."""
         model = cast(Modes, self.fit.model)
         part = model.part(self.fit.likelihood, j)
         return self.fit.restrict(part, model.spans[j], f"{model.labels[j]}:")
@@ -57,6 +62,29 @@ class ModesInference(Inference, model=Modes):
                 note = found.note and f"Mode {model.labels[j]!r}: {found.note}"
                 parts.append((places, replace(found, note=note)))
         return gathered(len(estimand), parts).noted(*self.caveats())
+
+    def log_prior(self, fit: Fit, thetas: Array) -> Array | float:
+        """Each mode has the prior of a fit of its own."""
+        each = zip(self._merged_modes, cast(Modes, fit.model).thetas(fit.objective), strict=True)
+        return sum(log_prior(mode, thetas[:, own]) for mode, own in each)
+
+    @cached_property
+    def _merged_modes(self) -> list[Fit]:
+        return [self.mode_fit(j).merged for j in range(len(self.fit.model.parts))]
+
+    def draws(self, method: str, request: IntervalOptions, rng: np.random.Generator) -> Draws:
+        """Where the modes separate their posteriors are independent, so each is drawn alone."""
+        joint = self.fit.robust or self.obstacle("profile") or too_large(self.fit)
+        if joint or method in ("asymptotic", "bootstrap") or not self.separable:
+            return super().draws(method, request, rng)
+        own = "auto" if method == "profile" else method  # only some modes may have a ridge
+        each = [Inference.of(mode).draws(own, request, rng) for mode in self._merged_modes]
+        count = max(len(mode.weights) for mode in each)
+        thetas = np.hstack([mode.thetas[rng.permutation(mode.picks(count, rng))] for mode in each])
+        name = max(
+            (mode.method for mode in each), key=["asymptotic", "likelihood", "profile"].index
+        )
+        return Draws.equal(thetas, name, join_notes(*(mode.note for mode in each)))
 
     def caveats(self) -> list[str]:
         model, objective = cast(Modes, self.fit.model), self.fit.objective

@@ -27,7 +27,7 @@ from survfit.inference.profile import Profile
 from survfit.likelihood.coordinates import LINKS
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
-from survfit.likelihood.model import Model
+from survfit.likelihood.loglik import Likelihood
 from survfit.models.populations.limited_failure import ON_BOUNDARY, LimitedPopulation
 from survfit.models.populations.mixture import FiniteMixture
 from survfit.utils.options import Unset
@@ -70,8 +70,18 @@ class PopulationInference(Inference):
         """The whole population's life is better known than a part's parameters."""
         return (1 + self.widening()) / 2
 
-    def irregular(self, small: Model, large: Model) -> bool:
-        return type(small) is not type(large) or len(small.parts) < len(large.parts)
+    def irregular(self, small: Likelihood, large: Likelihood) -> bool:
+        inner, outer = small.model, large.model
+        return type(inner) is not type(outer) or len(inner.parts) < len(outer.parts)
+
+
+def _all_can_fail(likelihood: Likelihood) -> bool:
+    """Whether the model has no fraction, or one that is fixed at 1."""
+    model = likelihood.model
+    if not isinstance(model, LimitedPopulation):
+        return True
+    fixed = likelihood.widths[-1] == 0 and not model.regressed
+    return fixed and not np.any(likelihood.offsets.get(len(model.parameters) - 1, 0.0))
 
 
 class LimitedInference(PopulationInference, model=LimitedPopulation):
@@ -80,13 +90,14 @@ class LimitedInference(PopulationInference, model=LimitedPopulation):
         """Whether the fraction is estimated, and at 1."""
         return self.model.folded(self.fit.objective) and abs(self.fit.theta[-1]) < ON_BOUNDARY
 
-    def _all_can_fail(self) -> Fit:
+    def _base_fit(self) -> Fit:
         return self.fit.restrict(self.model.part(self.fit.likelihood), slice(0, -1))
 
     def neutral(self) -> Inference | None:
-        fixed = self.fit.objective.widths[-1] == 0 and not self.model.regressed
-        at_one = fixed and not self.fit.coordinates.origin[-1]
-        return Inference.of(self._all_can_fail()) if at_one else None
+        return Inference.of(self._base_fit()) if _all_can_fail(self.fit.likelihood) else None
+
+    def irregular(self, small: Likelihood, large: Likelihood) -> bool:
+        return _all_can_fail(small) and not _all_can_fail(large)
 
     def obstacle(self, method: str) -> str:
         if method in ("bootstrap", "asymptotic") and self.on_boundary:
@@ -129,7 +140,7 @@ class LimitedInference(PopulationInference, model=LimitedPopulation):
             lower = least
         elif fit.objective.widths[-1] != 0 and request.alternative != "less":
             method = "widened" if method == "widened" else "profile"
-            plain = self._all_can_fail()
+            plain = self._base_fit()
             alone, found = plain.model.maximise(plain.likelihood)
             z = request.z * (self.widening() if method == "widened" else 1.0)
             spare = z * z - 2 * (fit.value - found.value[0])
@@ -172,7 +183,7 @@ class LimitedInference(PopulationInference, model=LimitedPopulation):
     def null_law(self, small: NestedFit, large: NestedFit, statistic: float, most: int) -> NullLaw:
         """Against a fraction of 1, half of large samples have a statistic of 0 (Self and Liang)."""
         model, size = cast(LimitedPopulation, large.likelihood.model), len(large.theta)
-        alone = self.irregular(small.likelihood.model, model) and size == len(small.theta) + 1
+        alone = self.irregular(small.likelihood, large.likelihood) and size == len(small.theta) + 1
         many = self.fit.n_events >= FAILURES_PER_PARAMETER * size and isinstance(most, Unset)
         if not (alone and many and model.folded(large.likelihood)):
             return super().null_law(small, large, statistic, most)

@@ -13,7 +13,7 @@ from survfit.inference.options import METHODS, IntervalOptions, Limits
 from survfit.inference.sampler import Draws, predictive_life
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
-from survfit.likelihood.model import Model
+from survfit.likelihood.loglik import Likelihood
 from survfit.models.location_scale.inference import FamilyInference
 from survfit.models.threshold.fiducial import fiducial_draws
 from survfit.models.threshold.limits import fiducial, is_threshold
@@ -114,8 +114,8 @@ class ThresholdInference(Inference, model=Threshold):
             return fiducial_draws(self.fit).draws
         return super().draws(method, request, rng)
 
-    def irregular(self, small: Model, large: Model) -> bool:
-        free = [isinstance(each, Threshold) and not each.known for each in (small, large)]
+    def irregular(self, small: Likelihood, large: Likelihood) -> bool:
+        free = [isinstance(m, Threshold) and not m.known for m in (small.model, large.model)]
         return free == [False, True]
 
     @np.errstate(all="ignore")

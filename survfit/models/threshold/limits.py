@@ -117,7 +117,7 @@ def fiducial(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
         values.sort()
         for i, sign in enumerate((1, -1)):
             side = _Side(sign * values[:, ::sign], weights[:, ::sign], df)
-            later = sign * ties[part] < -0.5
+            later = sign * ties[part] < -rules.THRESHOLD_CORRELATION
             cut = 0.1 * np.where(later, rules.LATER_THRESHOLD_TAIL, rules.THRESHOLD_TAIL)
             ends[i, part] = sign * side.quantile(_bent(request.tail, 0.1, cut))
             if some.null is not None:

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from survfit.inference.estimand import Estimand
 from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
-from survfit.models.location_scale.exact import exact_life, failure_counts, one_scale
+from survfit.models.location_scale.exact import failure_counts, one_scale
 from survfit.models.location_scale.inference import FamilyInference
 from survfit.models.weibayes.model import KnownShape
 from survfit.utils.types import Array
@@ -47,6 +49,16 @@ class WeibayesInference(FamilyInference, model=KnownShape):
     def future_life(
         self, rows: Distributions, age: Array | None, request: IntervalOptions
     ) -> Limits:
-        if self.default()[0] == "exact":
-            return exact_life(self.fit, rows, age, request)
-        return super().future_life(rows, age, request)
+        """A future life's further T^shape over the estimated mean has an F law.
+
+        References
+        ----------
+        Lawless (1971), Technometrics 13, 725-730.
+        """
+        if self.default()[0] != "exact":
+            return super().future_life(rows, age, request)
+        (most, r), own, eta = failure_counts(self.fit), rows.distribution, rows.eta(self.fit.theta)
+        age = np.full(len(rows.base), -np.inf) if age is None else age
+        further = np.expm1(-np.log([1 - request.tail, request.tail]) / [most, r]) * (r or 1)
+        ends = own.quantile(further[:, None] + own.cumulative_hazard(age, eta), eta)
+        return Limits(*request.sided(*own.to_time(ends), own.to_time(age), np.inf), "exact")
