@@ -15,6 +15,7 @@ Stute, Gonzalez Manteiga and Presedo Quindimil (1993), Metrika 40, 243-256, for 
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ import numpy as np
 from survfit.censoring import Sample
 from survfit.censoring.plans.laws import Laws
 from survfit.diagnostics.residuals import hazard_at
-from survfit.exceptions import held_warnings
+from survfit.exceptions import NoMaximumError, held_warnings
 from survfit.inference.base import Inference
 from survfit.inference.null_law import bootstrap_size, sequential_pvalue
 from survfit.likelihood.batch import fit_batch, resample, simulated_rows
@@ -52,6 +53,11 @@ def replicates_of(inference: Inference) -> Replicates:
     """Return the replicates of a fit by maximum likelihood."""
     fit = inference.fit.merged
     likelihood, theta, plan = fit.likelihood, fit.theta, fit.evident_plan
+    if likelihood.penalty is not None:  # or else the shrinkage would count as misfit
+        likelihood, best = fit.model.maximise(replace(likelihood, penalty=None))
+        if not best.converged[0]:
+            raise NoMaximumError("A test of fit drops the penalty, and then there is no maximum.")
+        theta = best.theta[0]
 
     def again(size: int, rng: np.random.Generator) -> tuple[Sample, Laws, Array]:
         batch = likelihood.on(likelihood.simulate(plan, theta, size, rng))

@@ -15,6 +15,7 @@ from survfit.formula import Table
 from survfit.formula.model_data import Source, gaps_in
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
+from survfit.likelihood.wrapper import Wrapper
 from survfit.plots.canvas import MOST_GROUPS
 from survfit.plots.curves import Paper
 from survfit.utils.options import listing
@@ -150,13 +151,15 @@ def moved(likelihood: Likelihood, theta: Array, to: Likelihood, unseen: bool = T
             return y
         # A unit's quantile may not exist where fewer can fail, so there it keeps its residual.
         if model.location and likelihood.ordinary and (likelihood.one_shape or defective):
-            (mu, *shape), (new, *other) = likelihood.predictors(theta), to.predictors(theta)
+            (mu, *shape), (goal, *other) = likelihood.predictors(theta), to.predictors(theta)
             growth = np.expm1(other[0] - shape[0]) if model.has_sigma else 0.0
             # Rounding keeps ties, and equal laws' order.
-            change = np.round(new - mu, 12)[rows] + at_rows(growth, rows) * (y - mu[rows])
+            change = np.round(goal - mu, 12)[rows] + at_rows(growth, rows) * (y - mu[rows])
             return np.where(np.isinf(y), y, y + change)
-        hazard = own.cumulative_hazard(y, rows)
-        return np.where(np.isinf(y), y, to.laws(theta).quantile(hazard, rows))
+        old, new = own, to.laws(theta)
+        if defective and isinstance(model, Wrapper) and len(model.parts) == 1:
+            old, new = (model.part(v).laws(theta[model.thetas(v)[0]]) for v in (likelihood, to))
+        return np.where(np.isinf(y), y, new.quantile(old.cumulative_hazard(y, rows), rows))
 
     def as_time(y: Array) -> Array:
         return np.where(np.isneginf(y), y, model.to_time(y))

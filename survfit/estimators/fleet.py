@@ -71,7 +71,8 @@ def _check_times(fit: Fit, data: Any) -> None:
 def survivors(fit: Fit, data: Any) -> Units:
     """Return the fitted data's survivors, each at the age at which it was last seen."""
     likelihood, sample = fit.likelihood, fit.sample
-    if sample.survived is None:
+    in_service = fit.extras.get("in_service", sample.survived)
+    if in_service is None:
         raise DataError(
             "No unit survived in the fitted data. Describe the units in service with age= and "
             "count=, as in forecast(100, age=0, count=500) for new ones."
@@ -82,11 +83,11 @@ def survivors(fit: Fit, data: Any) -> Units:
             "counts each row that ends without a failure as a unit in service. If so, give each "
             "unit's last row as X, with age=."
         )
-    rows, table = np.flatnonzero(sample.survived), None
+    rows, table = np.flatnonzero(in_service), None
     if data is not None:
         table = fitted_rows(fit, data).take(rows)
         _check_times(fit, data)
-    alive = Sample(sample.time[rows], np.zeros(len(rows)), sample.survived[rows])
+    alive = Sample(sample.time[rows], np.zeros(len(rows)), in_service[rows])
     ages = _rounded(fit.model.to_time(alive.time), 14) if fit.model.log_time else alive.time
     return Units(likelihood.rows(rows, alive), ages, table, rows)
 

@@ -212,7 +212,7 @@ class CompetingModes(LikelihoodEstimator):
             raise DataError(f"modes is empty. Name those that are left, from {listing(labels)}.")
         for label in asked:
             if label not in labels:
-                close = nearest(label, [str(each) for each in labels])
+                close = nearest(label, labels)
                 raise DataError(f"modes must be among {listing(labels)}; got {label!r}.{close}")
         model = self._modes.only([j for j, label in enumerate(labels) if label in asked])
         old = fit.objective

@@ -12,6 +12,7 @@ from survfit.estimators.base import Estimator
 from survfit.estimators.life_model import AFT
 from survfit.estimators.likelihood import coefficients
 from survfit.estimators.summary import Description
+from survfit.exceptions import DataError
 from survfit.formula.parse import split
 from survfit.inference.options import IntervalOptions, Limits
 from survfit.models.modes.inference import ModesInference
@@ -41,7 +42,9 @@ def own_regression(inference: ModesInference, j: int) -> AFT:
     )
     source = replace(fit.source, options=estimator._options(), response="Surv", coded_one_two=False)
     facts = {"Mode": f"{label}; failures of other modes are right-censored"}
-    return estimator._with(replace(fit, source=source, extras={"facts": facts}))
+    # A unit that failed by another mode is censored for this one, but is no longer in service.
+    extras = {"facts": facts, "in_service": inference.fit.sample.survived}
+    return estimator._with(replace(fit, source=source, extras=extras))
 
 
 class ModeOfSystem(Estimator):
@@ -78,7 +81,10 @@ class ModeOfSystem(Estimator):
         return self.system._modes.spans[self._place]
 
     def _replicates(self) -> Replicates:
-        return self.system._replicates()
+        raise DataError(
+            f"Mode {self.mode!r} was fitted together with the others, so it has no test of fit of "
+            "its own. Use that of the CompetingModes, which judges the system's life."
+        )
 
     def _own(self, values: pd.Series) -> pd.Series:
         model, j = self.system._modes, self._place

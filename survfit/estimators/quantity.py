@@ -66,8 +66,8 @@ def predict_quantity(
         )
     if endless:
         warn(
-            f"The fitted {fit.model.label} tail is so long that the mean is infinite. The mean "
-            "within a time, predict_mean(until=), is finite."
+            f"Under this {fit.model.label} fit, lives are so long or so many units never fail that "
+            "the mean is infinite. The mean within a time, predict_mean(until=), is finite."
         )
     return values, limits
 

@@ -38,7 +38,7 @@ _MOST_REFITTED, _MOST_SOLVED = 1_000_000, 1_000_000
 _OVERHEAD = 50
 _FEWEST, _FEWEST_CENTRED, _NOISE = 199, 24, 0.04
 _TOO_LARGE = "The estimates are taken as normal, as the data are too large to be refitted quickly."
-_LEFT_OPEN = "Some limits are left open: the fit is too uncertain to bound a life at this level."
+_LEFT_OPEN = "Some limits are left open: the fit sets no bound on a life at this level."
 # The calibration of a model without pivots is rough if it takes a tail below this power of itself.
 _FAR = 2.5
 _ROUGH = (

@@ -31,7 +31,8 @@ def _name(fit: Fit) -> str:
     owners = [fit.model.parameters[fit.designs.index(design)] for design in fit.formulas[1:]]
     names = [p.prefix[:-1] if p.driven else "scale" if p.link == "log" else p.name for p in owners]
     further = [f", {name} ~ {side}" for name, side in zip(names, sides[1:], strict=True)]
-    return f"{fit.model.name} ~ {sides[0]}" + "".join(further + fixed)
+    first = f", {fit.model.parameters[0].prefix[:-1]}" if any(p.driven for p in owners) else ""
+    return f"{fit.model.name}{first} ~ {sides[0]}" + "".join(further + fixed)
 
 
 def _outcomes(likelihood: Likelihood) -> Array:

@@ -101,3 +101,10 @@ def test_the_sequential_p_value_is_exact_and_stops_early():
         assert abs(np.mean(pvalues <= level) - level) < 3 * np.sqrt(level * (1 - level) / 4000)
     assert (counts[pvalues < 0.1] == 199).all()
     assert_allclose(pvalues[pvalues > 0.101], 20 / counts[pvalues > 0.101])
+
+
+def test_a_penalty_is_not_counted_as_misfit():
+    data = CASES["Weibull"].draw(0)
+    plain, shrunk = (sf.WeibullAFT(SLOPE, penalty=size).fit(data) for size in (0, 1000))
+    found, wanted = (each.goodness_of_fit(random_state=0) for each in (shrunk, plain))
+    assert_allclose([found.statistic, found.pvalue], [wanted.statistic, wanted.pvalue], rtol=1e-5)

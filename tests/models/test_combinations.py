@@ -333,3 +333,14 @@ def test_aft_takes_all_that_the_familys_own_estimator_takes(formula, options):
 
 def test_an_estimator_has_few_ancestors():
     assert sum(each.__module__.startswith("survfit") for each in sf.WeibullAFT.__mro__[1:]) <= 9
+
+
+def test_survivors_on_the_plateau_of_stepped_limited_failure_keep_their_times_in_a_plot():
+    rng = np.random.default_rng(0)
+    life = np.where(rng.random(100) < 0.6, lives(rng, 100, -0.3, -1.0, 0.4), np.inf)
+    rows = PROFILE.expand(np.minimum(life, 3), life < 3)
+    ax = sf.LimitedFailure(STEPS).fit(rows).plot_survival(rows, level=None)
+    assert ax.get_xlim()[1] >= 3
+    assert all(np.isfinite(line.get_xdata()).all() for line in ax.lines)
+    assert not any("djusted" in text.get_text() for text in ax.get_legend().get_texts())
+    plt.close(ax.figure)

@@ -393,3 +393,20 @@ def test_a_fraction_fixed_at_1_is_tested_as_the_plain_family_is(n, method):
     found, wanted = (sf.anova(each.fit(data), free) for each in smaller)
     assert found.attrs["method"] == wanted.attrs["method"] == method
     assert_allclose(found["pvalue"].iloc[1], wanted["pvalue"].iloc[1], rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("right", "spread", "name"),
+    [("x", None, "1:x"), ("x", None, "2:x"), ("1", "~ x", "1:log_sigma:x")],
+)
+def test_one_components_coefficient_can_be_fixed_at_0(right, spread, name):
+    rng = np.random.default_rng(0)
+    x, weak = rng.uniform(1, 2, 150), rng.random(150) < 0.4
+    life = np.where(weak, rng.weibull(2, 150), 40 * np.exp(-x / 2) * rng.weibull(3, 150))
+    exactly, nearly = (
+        sf.Mixture(f"t ~ {right}", scale_formula=spread, fixed={name: value}).fit(
+            {"t": life, "x": x}
+        )
+        for value in (0, 1e-12)
+    )
+    assert_allclose(exactly.loglik_, nearly.loglik_, atol=1e-6)

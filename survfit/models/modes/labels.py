@@ -59,7 +59,7 @@ def learn_modes(options: Mapping[str, Any], found: list[Any], name: str) -> dict
         raise DataError(f"family has no entry for the mode {listing(lacking)} of {name!r}.")
     for label in map(plain_label, options["formulas"] or ()):
         if label not in labels:
-            close = nearest(label, map(str, labels))
+            close = nearest(label, labels)
             raise DataError(f"formulas has {label!r}, but the modes are {listing(labels)}.{close}")
     if len({str(label) for label in labels}) < len(labels):
         raise DataError(f"{name!r} has a label as a number and as text too: {listing(labels)}.")

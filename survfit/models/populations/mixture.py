@@ -248,14 +248,14 @@ class FiniteMixture(Populations):
             old = np.nan_to_num(fewer.model.membership(fewer, smaller), nan=1 / (size - 1))
         new = candidates(alone, pooled)
         shares = np.concatenate([old[:, :, None] * (1 - new), new[None]])
-        if not self.exchangeable(likelihood):
+        if not (alike := self.exchangeable(likelihood)):
             shares = np.concatenate([np.roll(shares, j, axis=0) for j in range(size)], axis=2)
         owner = np.repeat(np.arange(count), shares.shape[2])
         shares, each = shares.reshape(size, len(owner), -1), likelihood.samples(owner)
         parts = []
         for j in range(size):
             own = self.part(likelihood, j)
-            start = rough_fit(own, self.base.start(own), 25) if likelihood.offsets else pooled
+            start = pooled if alike else rough_fit(own, self.base.start(own), 25)
             parts.append(rough_fit(self.part(each, j, shares[j] + 1e-9), start[owner], 7))
         weights = (shares * each.sample.units).sum(axis=2) + 1e-3 * each.sample.units.mean()
         logits = special.logit(weights / weights.sum(axis=0))

@@ -61,4 +61,5 @@ class WeibayesInference(FamilyInference, model=KnownShape):
         age = np.full(len(rows.base), -np.inf) if age is None else age
         further = np.expm1(-np.log([1 - request.tail, request.tail]) / [most, r]) * (r or 1)
         ends = own.quantile(further[:, None] + own.cumulative_hazard(age, eta), eta)
-        return Limits(*request.sided(*own.to_time(ends), own.to_time(age), np.inf), "exact")
+        low, high = own.to_time(ends)
+        return Limits(*request.sided(low, high, own.to_time(age), np.inf), "exact")
