@@ -14,7 +14,7 @@ from survfit.censoring.plans.failure_plan import stopped_at_failures
 from survfit.censoring.plans.laws import Laws
 from survfit.formula.table import Table
 from survfit.inference import rules
-from survfit.inference.draws import draw_parameters, log_prior
+from survfit.inference.draws import draw_parameters
 from survfit.inference.estimand import Estimand
 from survfit.inference.future_life import calibrated_life
 from survfit.inference.large_samples import FEW_FAILURES, too_large
@@ -258,11 +258,12 @@ class Inference:
 
     def draws(self, method: str, request: IntervalOptions, rng: np.random.Generator) -> Draws:
         """Return thetas whose spread stands for the error of the fit."""
-        return draw_parameters(self.fit, method, request, rng, self.log_prior, self.ridge_widening)
+        own = self.prior_parts, self.ridge_widening
+        return draw_parameters(self.fit, method, request, rng, *own)
 
-    def log_prior(self, fit: Fit, thetas: Array) -> Array | float:
-        """Return the log of the prior behind `draws`, given the fit with its rows in any form."""
-        return log_prior(fit, thetas)
+    def prior_parts(self, fit: Fit) -> list[Fit]:
+        """Return the fits whose priors multiply to that of `draws`; `fit` may have merged rows."""
+        return [fit]
 
     def ridge_widening(self) -> float:
         """Return the factor on draws along a ridge, whose signed root few failures bias."""

@@ -21,6 +21,7 @@ from survfit.likelihood.batch import simulate_fits
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import products
 from survfit.likelihood.model import Model
+from survfit.likelihood.objective import runs
 from survfit.optimize.linalg import inverse
 from survfit.optimize.quadrature import sobol
 from survfit.utils.types import Array
@@ -38,8 +39,8 @@ _NOT_ASSURED = (
 )
 # The efficiencies of weighted draws under which they are tried again, and are called rough.
 _EFFICIENT, _ROUGH = 0.15, 0.02
-#: Takes a fit and a stack of thetas to the log density of the prior at each.
-LogPrior = Callable[[Fit, Array], Any]
+#: Splits a fit into those with priors of their own, whose thetas make up its theta in turn.
+Parts = Callable[[Fit], list[Fit]]
 
 
 def _first_inspection(fit: Fit) -> float | None:
@@ -52,7 +53,7 @@ def _first_inspection(fit: Fit) -> float | None:
     return ages.min() if np.ptp(ages) else None
 
 
-def log_prior(fit: Fit, thetas: Array) -> Array | float:
+def _own_prior(fit: Fit, thetas: Array) -> Array | float:
     """Return the log density of the prior against which the likelihood is integrated.
 
     Flat in the coefficients and the log spread, it gives exact prediction limits for complete and
@@ -79,6 +80,11 @@ def log_prior(fit: Fit, thetas: Array) -> Array | float:
     return (value - likelihood.n_location * log_spread) * fit.time_censored
 
 
+def _log_prior(parts: list[Fit], thetas: Array) -> Array | float:
+    places = runs(len(part.theta) for part in parts)
+    return sum(_own_prior(part, thetas[:, own]) for part, own in zip(parts, places, strict=True))
+
+
 def _distinct(request: IntervalOptions) -> int:
     return max(request.n_resamples // 10, min(request.n_resamples, 1000))
 
@@ -90,31 +96,32 @@ def _has_ridge(fit: Fit) -> bool:
     return third and widths[-1] is None and len(fit.theta) > 1
 
 
-def _at_maximum(fit: Fit, cov: Array) -> Ridge:
-    terms = sigma_terms(fit.objective, fit.time_censored)
+def _at_maximum(fit: Fit, parts: list[Fit], cov: Array) -> Ridge:
+    terms = sigma_terms(*((part.objective, part.time_censored) for part in parts))
     return Ridge(lambda at: np.tile(fit.theta, (len(at), 1)), cov[None], **terms)
 
 
-def _along_ridge(fit: Fit, prior: LogPrior, points: Array, widening: float) -> Draws:
+def _along_ridge(fit: Fit, parts: list[Fit], points: Array, widening: float) -> Draws:
     """Draw the last parameter from its profile, and the others from their posterior given it.
 
     That posterior is skewed where failures are few, as at a rare level, and is otherwise normal.
     """
-    given = fit.objective, profile_ridge(fit, widening, partial(prior, fit)), points
-    found = draw(*given, partial(prior, fit) if rests_on_few_failures(fit) else None, widening**-2)
+    log_prior = partial(_log_prior, parts)
+    given = fit.objective, profile_ridge(fit, widening, log_prior), points
+    found = draw(*given, log_prior if rests_on_few_failures(fit) else None, widening**-2)
     few = fit.n_events < FEWEST_FAILURES * len(fit.theta)
     if not found.efficiency > _EFFICIENT:
         found, few = draw(*given), True
     return found._replace(method="profile", note=_NOT_ASSURED if few else "")
 
 
-def _posterior(fit: Fit, prior: LogPrior, points: Array, request: IntervalOptions) -> Draws:
+def _posterior(fit: Fit, parts: list[Fit], points: Array, request: IntervalOptions) -> Draws:
     # Small counts in periods make the limits too narrow, so the posterior is tempered.
     bias, least = rules.PERIOD_TEMPERING
     power = 1.0 if _first_inspection(fit) is None else max(1 - bias / fit.n_events, least)
-    ridge = _at_maximum(fit, inverse(-fit.hessian))
+    ridge = _at_maximum(fit, parts, inverse(-fit.hessian))
     options: Any = {"n_jobs": request.n_jobs, "progress": request.progress}
-    return draw(fit.objective, ridge, points, partial(prior, fit), power, **options)
+    return draw(fit.objective, ridge, points, partial(_log_prior, parts), power, **options)
 
 
 def _ruled_out(fit: Fit) -> str:
@@ -148,7 +155,7 @@ def draw_parameters(
     method: str,
     request: IntervalOptions,
     rng: np.random.Generator,
-    prior: LogPrior,
+    parts: Parts,
     widening: Callable[[], float],
 ) -> Draws:
     """Return thetas about the maximum likelihood estimate. `widening` is for those on a ridge."""
@@ -161,9 +168,10 @@ def draw_parameters(
     elif method != "asymptotic" and _ruled_out(fit):
         raise DataError(_ruled_out(fit))
     if method == "likelihood":
-        found = _posterior(fit.merged, prior, points(count), request)
+        given = fit.merged, parts(fit.merged)
+        found = _posterior(*given, points(count), request)
         if found.efficiency <= _EFFICIENT:
-            found = _posterior(fit.merged, prior, points(4 * count), request)
+            found = _posterior(*given, points(4 * count), request)
         if found.efficiency < _ROUGH:
             warn(note := _HARD.format(found.efficiency * len(found.weights)))
         return found._replace(method=method, note=note)
@@ -173,11 +181,11 @@ def draw_parameters(
                 'method="profile" follows a third parameter, such as a threshold or a fraction, '
                 'and this model has no free one. Use method="likelihood".'
             )
-        return _along_ridge(fit, prior, points(count), widening())
+        return _along_ridge(fit, parts(fit), points(count), widening())
     if method == "bootstrap":
         options: dict[str, Any] = request.simulation | {"random_state": rng}
         refits = simulate_fits(fit.likelihood, fit.theta, request.n_resamples, **options)
         (thetas,), note = refits.kept()
         return Draws.equal(thetas, method, note)
-    found = draw(fit.objective, _at_maximum(fit, fit.cov), points(count))
+    found = draw(fit.objective, _at_maximum(fit, [fit], fit.cov), points(count))
     return found._replace(method=method, note=note)

@@ -75,7 +75,7 @@ def profile_ridge(fit: Fit, widening: float, log_prior: Callable[[Array], Any]) 
         spline = CubicHermiteSpline(thetas[:, -1], thetas, tangents)
         return spline(np.interp(at, roots, thetas[:, -1]))
 
-    z, terms = np.linspace(-6, 6, 601), sigma_terms(fit.objective, fit.time_censored)
+    z, terms = np.linspace(-6, 6, 601), sigma_terms((fit.objective, fit.time_censored))
     ridge = Ridge(path, widening**2 * covs, roots, widening * z, -z * z / 2, **terms)
     # Laplace's approximation to the margin of the posterior, raised to the power 1 / widening^2.
     rest = (fit.value + log_prior(thetas)) / widening**2 + np.linalg.slogdet(covs)[1] / 2

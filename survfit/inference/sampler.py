@@ -10,7 +10,7 @@ Geweke (1989), Econometrica 57, 1317-1339, for importance sampling from Student'
 Tierney and Kadane (1986), Journal of the American Statistical Association 81, 82-86.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -20,7 +20,7 @@ from survfit.inference.interpolation import interpolated
 from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.loglik import CHUNK, Likelihood
-from survfit.likelihood.objective import Objective
+from survfit.likelihood.objective import Objective, runs
 from survfit.optimize.linalg import upper_root
 from survfit.optimize.roots import find_root
 from survfit.utils.arrays import slices
@@ -72,25 +72,31 @@ class Ridge(NamedTuple):
     slope: Any = 0.0
     #: With one sigma, the coefficients' errors grow as sigma to this power. None if they don't.
     growth: float | None = None
+    #: If there are several locations, where their coefficients lie in theta, each before its sigma.
+    locations: Sequence[slice] = ()
     #: On the grid, the log of the posterior's margin. If it is given, weights leave the coordinate
     #: its own law, and bring only the other parameters to their posterior given it.
     log_margin: Array | None = None
 
 
-def sigma_terms(objective: Objective, time_censored: float = 0.0) -> dict[str, Any]:
-    """Return the `slope` and `growth` of a `Ridge`, given a share of units censored by time.
+def sigma_terms(*parts: tuple[Objective, float]) -> dict[str, Any]:
+    """Return the `slope`, `growth` and `locations` of a `Ridge`.
 
+    Each part is the objective of the next run of theta, with its share of units censored by time.
     Integrating over p coefficients brings sigma^p. Where nearly all units outlive the test, the
     prior takes all of that back but the root of sigma.
     """
-    if not objective.concave:
-        return {}
-    p = objective.n_location
-    slope = (p + (0.5 - p) * time_censored) * (np.arange(objective.size) == p)
-    return {"slope": slope, "growth": 1.0}
+    places = runs(objective.size for objective, _ in parts)
+    slope, locations = np.zeros(places[-1].stop), []
+    for (objective, time_censored), own in zip(parts, places, strict=True):
+        if objective.concave:
+            p = objective.n_location
+            slope[own.start + p] = p + (0.5 - p) * time_censored
+            locations.append(slice(own.start, own.start + p))
+    return {"slope": slope, "growth": 1.0, "locations": locations} if locations else {}
 
 
-def _propose(ridge: Ridge, p: int, at: Array, steps: Array) -> tuple[Array, Array]:
+def _propose(ridge: Ridge, n_location: int, at: Array, steps: Array) -> tuple[Array, Array]:
     """Turn standardised steps into thetas; return also the log of that map's Jacobian."""
     thetas, size = np.array(ridge.path(at)), ridge.covs.shape[-1]
     roots, slope = upper_root(ridge.covs), np.broadcast_to(np.atleast_1d(ridge.slope)[:size], size)
@@ -102,9 +108,12 @@ def _propose(ridge: Ridge, p: int, at: Array, steps: Array) -> tuple[Array, Arra
         error[some] += share[some, None] * (steps[some, :size] @ root.T + cov @ slope)
     log_jacobian = np.log(shares.T @ np.einsum("bii->bi", roots)).sum(axis=1)
     if ridge.growth is not None:  # the likelihood is straight in b / sigma, and not in b
-        s, along = error[:, [p]], shares.T @ (ridge.covs[:, p, :p] / ridge.covs[:, p, [p]])
-        error[:, :p] = along * np.expm1(s) + (error[:, :p] - along * s) * np.exp(ridge.growth * s)
-        log_jacobian += p * ridge.growth * s[:, 0]
+        for own in ridge.locations or [slice(0, n_location)]:
+            i = own.stop
+            s, along = error[:, [i]], shares.T @ (ridge.covs[:, i, own] / ridge.covs[:, i, [i]])
+            rest = (error[:, own] - along * s) * np.exp(ridge.growth * s)
+            error[:, own] = along * np.expm1(s) + rest
+            log_jacobian += (i - own.start) * ridge.growth * s[:, 0]
     thetas[:, :size] += error
     return thetas, log_jacobian
 

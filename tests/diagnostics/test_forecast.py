@@ -286,12 +286,13 @@ def test_each_mode_has_jeffreys_prior(unknown):
     assert_allclose(found.iloc[0], -1e8 * np.expm1(-rates), rtol=0.025)
 
 
-def test_the_labels_of_rare_modes_do_not_move_a_forecast():
+@pytest.mark.parametrize("unknown", [0, 100])
+def test_the_labels_of_rare_modes_do_not_move_a_forecast(unknown):
     rng, x = np.random.default_rng(4), np.arange(400) % 3
     lives = rng.weibull(1, 400) * 18 * np.exp(0.3 * x), rng.weibull(3, 400) * 2.7 * np.exp(0.1 * x)
     life, found = np.minimum(*lives), []
     for seed, labels in enumerate(["ab", "ba", "ab", "ba"]):
-        cause = np.where(np.less(*lives), *labels)
+        cause = np.where(np.arange(400) < unknown, None, np.where(np.less(*lives), *labels))
         data = {"t": np.minimum(life, 1), "e": life < 1, "x": x, "m": cause}
         model = sf.CompetingModes("Surv(t, e) ~ x", "m").fit(data)
         asked = {"age": 1, "count": 10_000, "n_resamples": 49_999, "random_state": seed}

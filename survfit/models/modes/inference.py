@@ -1,20 +1,17 @@
 """Inference for competing modes: the regular theory, one mode at a time where they separate."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from survfit.inference.base import Inference
-from survfit.inference.draws import log_prior
 from survfit.inference.estimand import Estimand
 from survfit.inference.large_samples import too_large
 from survfit.inference.options import IntervalOptions, Limits, gathered, join_notes
 from survfit.inference.sampler import Draws
 from survfit.likelihood.fit import Fit
 from survfit.models.modes.model import Modes, separable
-from survfit.utils.types import Array
 
 _ONE_MODE = "takes no account of the modes of the failures"
 UNCHECKABLE = (
@@ -63,14 +60,9 @@ class ModesInference(Inference, model=Modes):
                 parts.append((places, replace(found, note=note)))
         return gathered(len(estimand), parts).noted(*self.caveats())
 
-    def log_prior(self, fit: Fit, thetas: Array) -> Array | float:
+    def prior_parts(self, fit: Fit) -> list[Fit]:
         """Each mode has the prior of a fit of its own."""
-        each = zip(self._merged_modes, cast(Modes, fit.model).thetas(fit.objective), strict=True)
-        return sum(log_prior(mode, thetas[:, own]) for mode, own in each)
-
-    @cached_property
-    def _merged_modes(self) -> list[Fit]:
-        return [self.mode_fit(j).merged for j in range(len(self.fit.model.parts))]
+        return [self.mode_fit(j).merged for j in range(len(fit.model.parts))]
 
     def draws(self, method: str, request: IntervalOptions, rng: np.random.Generator) -> Draws:
         """Where the modes separate their posteriors are independent, so each is drawn alone."""
@@ -78,7 +70,7 @@ class ModesInference(Inference, model=Modes):
         if joint or method in ("asymptotic", "bootstrap") or not self.separable:
             return super().draws(method, request, rng)
         own = "auto" if method == "profile" else method  # only some modes may have a ridge
-        each = [Inference.of(mode).draws(own, request, rng) for mode in self._merged_modes]
+        each = [Inference.of(mode).draws(own, request, rng) for mode in self.prior_parts(self.fit)]
         count = max(len(mode.weights) for mode in each)
         thetas = np.hstack([mode.thetas[rng.permutation(mode.picks(count, rng))] for mode in each])
         name = max(

@@ -146,7 +146,7 @@ def _draw(fit: Fit) -> Fiducial:
     def path(u: Array) -> Array:
         return np.c_[others(u), first - np.exp(u)]
 
-    terms = sigma_terms(at_threshold(likelihood, fit.theta[-1]))
+    terms = sigma_terms((at_threshold(likelihood, fit.theta[-1]), 0.0))
     ridge = Ridge(path, margin.cov, margin.u, fine, log_density(fine), **terms)
     found = draw(likelihood, ridge, points, lambda at: log_jacobian(np.log(first - at[:, -1])))
     rough = found.efficiency < 0.1
