@@ -158,6 +158,7 @@ def moved(likelihood: Likelihood, theta: Array, to: Likelihood, unseen: bool = T
             return np.where(np.isinf(y), y, y + change)
         old, new = own, to.laws(theta)
         if defective and isinstance(model, Wrapper) and len(model.parts) == 1:
+            # Among the units that can fail, since on the plateau all times have the same hazard.
             old, new = (model.part(v).laws(theta[model.thetas(v)[0]]) for v in (likelihood, to))
         return np.where(np.isinf(y), y, new.quantile(old.cumulative_hazard(y, rows), rows))
 

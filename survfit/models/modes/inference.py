@@ -73,9 +73,8 @@ class ModesInference(Inference, model=Modes):
         each = [Inference.of(mode).draws(own, request, rng) for mode in self.prior_parts(self.fit)]
         count = max(len(mode.weights) for mode in each)
         thetas = np.hstack([mode.thetas[rng.permutation(mode.picks(count, rng))] for mode in each])
-        name = max(
-            (mode.method for mode in each), key=["asymptotic", "likelihood", "profile"].index
-        )
+        used = {mode.method for mode in each}
+        name = next(name for name in ("profile", "likelihood", "asymptotic") if name in used)
         return Draws.equal(thetas, name, join_notes(*(mode.note for mode in each)))
 
     def caveats(self) -> list[str]:
