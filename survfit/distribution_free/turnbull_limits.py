@@ -92,7 +92,7 @@ def effective_units(sample: Sample, steps: Steps) -> Array:
     units[last:] = np.sum(split.units[ending] / survival[first[ending]])
     pooled = max(1 - len(steps.time) / len(np.unique(split.time)), 0.0)
     # Failures seen exactly hold their steps in place, and make the estimate normal again.
-    added = np.c_[[*rules.TURNBULL_POOLING]] * pooled * np.mean(steps.after < steps.time)
+    added = np.array(rules.TURNBULL_POOLING)[:, None] * pooled * np.mean(steps.after < steps.time)
     return units / (1 + added)
 
 

@@ -70,17 +70,17 @@ class Ridge(NamedTuple):
     #: The gradient in theta of the log of the prior and of the volume that integration brings. It
     #: moves the centre, since estimating the coefficients leaves sigma too small.
     slope: Any = 0.0
-    #: With one sigma, the coefficients' errors grow as sigma to this power. None if they don't.
-    growth: float | None = None
-    #: If there are several locations, where their coefficients lie in theta, each before its sigma.
+    #: The places in theta of the coefficients of each location that has one sigma, which is next.
     locations: Sequence[slice] = ()
+    #: Their errors grow as that sigma to this power.
+    growth: float = 1.0
     #: On the grid, the log of the posterior's margin. If it is given, weights leave the coordinate
     #: its own law, and bring only the other parameters to their posterior given it.
     log_margin: Array | None = None
 
 
 def sigma_terms(*parts: tuple[Objective, float]) -> dict[str, Any]:
-    """Return the `slope`, `growth` and `locations` of a `Ridge`.
+    """Return the `slope` and `locations` of a `Ridge`.
 
     Each part is the objective of the next run of theta, with its share of units censored by time.
     Integrating over p coefficients brings sigma^p. Where nearly all units outlive the test, the
@@ -93,10 +93,10 @@ def sigma_terms(*parts: tuple[Objective, float]) -> dict[str, Any]:
             p = objective.n_location
             slope[own.start + p] = p + (0.5 - p) * time_censored
             locations.append(slice(own.start, own.start + p))
-    return {"slope": slope, "growth": 1.0, "locations": locations} if locations else {}
+    return {"slope": slope, "locations": locations}
 
 
-def _propose(ridge: Ridge, n_location: int, at: Array, steps: Array) -> tuple[Array, Array]:
+def _propose(ridge: Ridge, at: Array, steps: Array) -> tuple[Array, Array]:
     """Turn standardised steps into thetas; return also the log of that map's Jacobian."""
     thetas, size = np.array(ridge.path(at)), ridge.covs.shape[-1]
     roots, slope = upper_root(ridge.covs), np.broadcast_to(np.atleast_1d(ridge.slope)[:size], size)
@@ -107,13 +107,11 @@ def _propose(ridge: Ridge, n_location: int, at: Array, steps: Array) -> tuple[Ar
         some = share > 0
         error[some] += share[some, None] * (steps[some, :size] @ root.T + cov @ slope)
     log_jacobian = np.log(shares.T @ np.einsum("bii->bi", roots)).sum(axis=1)
-    if ridge.growth is not None:  # the likelihood is straight in b / sigma, and not in b
-        for own in ridge.locations or [slice(0, n_location)]:
-            i = own.stop
-            s, along = error[:, [i]], shares.T @ (ridge.covs[:, i, own] / ridge.covs[:, i, [i]])
-            rest = (error[:, own] - along * s) * np.exp(ridge.growth * s)
-            error[:, own] = along * np.expm1(s) + rest
-            log_jacobian += (i - own.start) * ridge.growth * s[:, 0]
+    for own in ridge.locations:  # the likelihood is straight in b / sigma, and not in b
+        i = own.stop
+        s, along = error[:, [i]], shares.T @ (ridge.covs[:, i, own] / ridge.covs[:, i, [i]])
+        error[:, own] = along * np.expm1(s) + (error[:, own] - along * s) * np.exp(ridge.growth * s)
+        log_jacobian += (i - own.start) * ridge.growth * s[:, 0]
     thetas[:, :size] += error
     return thetas, log_jacobian
 
@@ -140,11 +138,11 @@ def draw(
     at = np.interp(points[:, 1] * area[-1], area, ridge.grid)
     steps = special.ndtri(points[:, :0:-1])
     if log_prior is None:
-        return Draws.equal(_propose(ridge, objective.n_location, at, steps)[0])
+        return Draws.equal(_propose(ridge, at, steps)[0])
     # Student's t is a normal over the root of a mean chi-square. A draw's log weight is the log
     # posterior less the log density of its proposal, whose parts are added up below.
     steps = steps[:, :size] / np.sqrt(special.chdtri(_TAILS, points[:, :1]) / _TAILS)
-    thetas, logs = _propose(ridge, objective.n_location, at, steps)
+    thetas, logs = _propose(ridge, at, steps)
     logs += (_TAILS + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAILS)
     margin = ridge.log_density if ridge.log_margin is None else ridge.log_margin
     logs -= np.interp(at, ridge.grid, margin)

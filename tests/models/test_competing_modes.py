@@ -301,24 +301,15 @@ def test_refusals(call, message):
         call()
 
 
-def _two_causes():
-    lives = np.random.default_rng(0).weibull([[2], [1]], (2, 100))
-    t, cause = lives.min(axis=0), np.array(["a", "b"], object)[lives.argmin(axis=0)]
-    return pd.DataFrame({"t": t.clip(max=0.7), "e": t < 0.7, "cause": cause})
-
-
 def test_a_mode_forecasts_only_for_the_units_in_service():
-    data = _two_causes()
-    mode = sf.CompetingModes("Surv(t, e) ~ 1", "cause").fit(data).modes_["a"]
-    law, alive = mode.distribution(), (~data["e"]).sum()
+    mode = fitted().modes_["wear"]
+    law, alive = mode.distribution(), (~DATA["e"]).sum()
     for each in (mode, pickle.loads(pickle.dumps(mode))):
-        found = each.forecast(0.5, level=None).iloc[0]
+        found = each.forecast(20, level=None).iloc[0]
         assert found["at_risk"] == alive
-        assert_allclose(found["estimate"], alive * (1 - law.sf(1.2) / law.sf(0.7)))
+        assert_allclose(found["estimate"], alive * (1 - law.sf(145) / law.sf(125)))
 
 
 def test_a_mode_of_a_joint_fit_does_not_pass_off_the_systems_test_of_fit():
-    data = _two_causes()
-    data.loc[data["e"].idxmax(), "cause"] = None
     with pytest.raises(sf.DataError, match="no test of fit of its own"):
-        sf.CompetingModes("Surv(t, e) ~ 1", "cause").fit(data).modes_["a"].goodness_of_fit()
+        fitted(MASKED).modes_["wear"].goodness_of_fit()

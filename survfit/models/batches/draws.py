@@ -32,9 +32,10 @@ def draw_thetas(fit: Fit, points: Array) -> Draws:
         ridge = Ridge(lambda t: np.c_[others(t), spread.sd_at(t)], *along)
     elif likelihood.free_sd:
         note = "The data say too little for the likelihood to be integrated over sd."
-    # Only the coefficients that are estimated within batches have errors that grow with sigma.
-    growth = strata.inner / max(p, 1) if likelihood.concave else None
-    ridge = ridge._replace(slope=strata.spread_slope * (strata.inner + strata.power), growth=growth)
+    ridge = ridge._replace(slope=strata.spread_slope * (strata.inner + strata.power))
+    if likelihood.concave:
+        # Only the coefficients that are estimated within batches have errors that grow with sigma.
+        ridge = ridge._replace(locations=[slice(0, p)], growth=strata.inner / max(p, 1))
     few = min(fit.n_events, 2 * strata.support) < FEWEST_FAILURES
     if few or likelihood.model.flat(likelihood.widths):
         note = "The likelihood is far from normal: a shape is free, or some level has few failures."

@@ -70,10 +70,6 @@ class PopulationInference(Inference):
         """The whole population's life is better known than a part's parameters."""
         return (1 + self.widening()) / 2
 
-    def irregular(self, small: Likelihood, large: Likelihood) -> bool:
-        inner, outer = small.model, large.model
-        return type(inner) is not type(outer) or len(inner.parts) < len(outer.parts)
-
 
 def _all_can_fail(likelihood: Likelihood) -> bool:
     """Whether the model has no fraction, or one that is fixed at 1."""
@@ -244,6 +240,10 @@ class MixtureInference(PopulationInference, model=FiniteMixture):
         ends, free = np.sort(estimand.edges(), axis=0), estimand.loading.any(axis=(1, 2))
         lower, upper = np.where(free, ends, [limits.lower, limits.upper])
         return replace(limits, lower=lower, upper=upper, note=_ONE_FEWER)
+
+    def irregular(self, small: Likelihood, large: Likelihood) -> bool:
+        inner, outer = small.model, large.model
+        return type(inner) is not type(outer) or len(inner.parts) < len(outer.parts)
 
     def caveats(self) -> list[str]:
         notes, failures = [], self._failures

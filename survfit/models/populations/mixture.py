@@ -255,7 +255,7 @@ class FiniteMixture(Populations):
         parts = []
         for j in range(size):
             own = self.part(likelihood, j)
-            start = pooled if alike else rough_fit(own, self.base.start(own), 25)
+            start = pooled if alike or not j else rough_fit(own, self.base.start(own), 25)
             parts.append(rough_fit(self.part(each, j, shares[j] + 1e-9), start[owner], 7))
         weights = (shares * each.sample.units).sum(axis=2) + 1e-3 * each.sample.units.mean()
         logits = special.logit(weights / weights.sum(axis=0))
