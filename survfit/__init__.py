@@ -45,6 +45,8 @@ from survfit.workflow import (
     nonparametric,
     plotting_positions,
 )
+from survfit.workflow.stress_strength import stress_strength
+from survfit.workflow.systems import System, k_out_of_n, parallel, series
 from survfit.workflow.warranty import warranty_data
 
 __version__ = "0.1.0"
@@ -80,6 +82,7 @@ __all__ = [
     "StressProfile",
     "Surv",
     "SurvfitWarning",
+    "System",
     "TwoParameterExponential",
     "TypeII",
     "Weibayes",
@@ -92,13 +95,17 @@ __all__ = [
     "datasets",
     "demonstration_test",
     "fit_groups",
+    "k_out_of_n",
     "nonparametric",
     "optimal_joint_scheme",
     "optimal_scheme",
+    "parallel",
     "plots",
     "plotting_positions",
     "sample_size",
     "sampling_plan",
     "scheme_frontier",
+    "series",
+    "stress_strength",
     "warranty_data",
 ]

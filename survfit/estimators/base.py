@@ -3,7 +3,8 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self, cast
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from survfit.diagnostics.goodness import Replicates, judge_fit
+from survfit.diagnostics.scene import time_label
 from survfit.estimators.storage import FORMAT_VERSION, blank, migrate
 from survfit.estimators.summary import Description
 from survfit.exceptions import DataError, held_warnings
@@ -18,7 +20,10 @@ from survfit.formula.model_data import describe_missing
 from survfit.hypotheses.base import BOOTSTRAP_NOTE
 from survfit.hypotheses.goodness.common import report_ties
 from survfit.hypotheses.results import HypothesisResult
-from survfit.inference.options import METHODS, IntervalOptions, Limits
+from survfit.inference.base import Inference
+from survfit.inference.estimand import Estimand
+from survfit.inference.options import METHODS, SYMMETRIC, IntervalOptions, Limits, gathered
+from survfit.inference.user_function import Functions, UserFunction
 from survfit.utils.keywords import CheckedKeywords
 from survfit.utils.options import N_RESAMPLES, choose, listing, nearest
 from survfit.utils.report import Summary
@@ -99,10 +104,23 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
     def _restore(self, state: dict[str, Any]) -> Any:
         """Rebuild `_fitted` from `_state()`."""
 
+    def _with(self, fit: Any) -> Self:
+        """Return an estimator with these options and that fit, which a later `fit` leaves alone."""
+        other = object.__new__(type(self))
+        other.__dict__.update(vars(self), _fitted=fit)
+        if fit is None:
+            del other._fitted
+        return other
+
     def _options(self) -> dict[str, Any]:
         """Return the options, as a fit keeps them."""
         options = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return {name: dict(v) if isinstance(v, dict) else v for name, v in options.items()}
+
+    def _axis(self) -> tuple[str, list[Any]]:
+        """Return the label of a time axis, and the columns that tell lines apart."""
+        fitted = self._fitted
+        return time_label(fitted.source, fitted.plan), getattr(fitted, "covariates", [])
 
     def _family_name(self) -> str:
         """Return what a table of models calls this one."""
@@ -138,6 +156,14 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
 
         A side that a one-sided request leaves open holds the end of the parameter's range.
         """
+
+    @abstractmethod
+    def _estimand(self, names: list[str], test: bool) -> Estimand:
+        """Return parameters of either Series as functions of theta, with their nulls if `test`."""
+
+    @abstractmethod
+    def _uncertainty(self, method: str = "auto") -> tuple[Inference, Array]:
+        """Return what finds the limits of any function of theta, and the reported theta."""
 
     @abstractmethod
     def _replicates(self) -> Replicates:
@@ -180,7 +206,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
 
     def confint(
         self,
-        parm: str | Sequence[str] | None = None,
+        parm: str | Sequence[str] | Functions | None = None,
         level: float = 0.95,
         method: str = "auto",
         *,
@@ -190,12 +216,13 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> pd.DataFrame:
-        """Return confidence intervals for parameters.
+        """Return confidence intervals for parameters, or for functions of them.
 
         Parameters
         ----------
-        parm : str or list of str, optional
-            Names from `params_` or `textbook_params_`. By default, all of `params_`.
+        parm : str, list of str or dict, optional
+            Names from `params_` or `textbook_params_`. By default, all of `params_`. A dict has
+            functions by their labels, each of one argument that maps those names to arrays.
         level : float, default 0.95
         method : str, default "auto"
             "auto" takes the most accurate method that applies. The others are "wald",
@@ -221,6 +248,8 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         >>> model.confint("shape", method="wald").round(2)
                estimate  lower  upper
         shape      2.94   1.92   4.48
+        >>> model.confint({"rate": lambda p: p["scale"] ** -p["shape"]})["upper"].item() < 1e-3
+        True
 
         References
         ----------
@@ -233,6 +262,8 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         )
         params = self.params_
         estimates = {**self.textbook_params_.to_dict(), **params.to_dict()}
+        if isinstance(parm, Mapping) and parm:
+            return self._function_table(parm, estimates, request)
         if parm is None:
             names = list(params.index)
         elif isinstance(parm, float):
@@ -252,6 +283,44 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         columns = [np.array([estimates[name] for name in names]), limits.lower, limits.upper]
         frame = pd.DataFrame(np.transpose(columns), names, ["estimate", "lower", "upper"])
         return with_method(frame, noting_outside(limits, columns[0], request, names), request)
+
+    def _function_table(
+        self, functions: Functions, estimates: dict[str, float], request: IntervalOptions
+    ) -> pd.DataFrame:
+        each = [UserFunction(label, function, estimates) for label, function in functions.items()]
+        values, found = zip(*(self._function_limits(own, request) for own in each), strict=True)
+        limits = gathered(len(each), [([i], own) for i, own in enumerate(found)])
+        columns = {"estimate": np.array(values), "lower": limits.lower, "upper": limits.upper}
+        frame = pd.DataFrame(columns, pd.Index(list(functions), tupleize_cols=False))
+        limits = noting_outside(limits, columns["estimate"], request, [*map(str, functions)])
+        return with_method(frame, limits, request)
+
+    def _function_limits(
+        self, function: UserFunction, request: IntervalOptions
+    ) -> tuple[float, Limits]:
+        """Return the estimate and the limits of a user's function.
+
+        One of a single parameter takes that parameter's limits, which may be exact, or lie on a
+        boundary that no search could follow.
+        """
+        (inference, theta), parameters = self._uncertainty(), self._estimand(function.names, False)
+        loadings = parameters.loading.reshape(len(parameters), -1)
+        varying = [name for name, own in zip(function.names, loadings, strict=True) if own.any()]
+        if len(varying) == 1 and request.tail < 0.5 and not inference.credible:
+            both = replace(request, level=1 - 2 * request.tail, alternative="two-sided")
+            own = self._limits(varying, both, False)
+            if own.method not in SYMMETRIC:
+                lower, upper = function.image(varying[0], own.lower[0], own.upper[0])[:, None]
+                ends = request.sided(lower, upper, -np.inf, np.inf)
+                return function.estimate, Limits(*ends, own.method, own.note)
+        inference = self._uncertainty(request.method)[0]
+        linear = inference.choose(request)[0] in SYMMETRIC
+        estimand = function.estimand(parameters, theta, inference.fit.cov, request.z, linear)
+        with np.errstate(all="ignore"):
+            estimate = estimand.reported(inference.estimates(estimand, theta))[0]
+        return estimate if inference.credible else function.estimate, inference.limits(
+            estimand, request
+        )
 
     def summary(
         self,
@@ -300,7 +369,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
 
         notes = [limits.note, *about.notes]
         if about.one_sample:
-            tables["Life"], note = self._lives(request)
+            tables["Life"], note = life_table(self, request)
             notes += [] if note in limits.note else [note]
 
         counts = ", ".join(f"{_count(n)} {kind}" for kind, n in about.tally.items() if n)
@@ -364,19 +433,20 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
             **found,
         )
 
-    def _lives(self, request: IntervalOptions) -> tuple[pd.DataFrame, str]:
-        """Return B10, the median and the mean of one sample with their limits, and any note."""
-        model, options = cast(Any, self), dict(vars(request))
-        with held_warnings():
-            try:
-                quantiles = model.predict_quantile(p=[0.1, 0.5], **options)
-                mean = model.predict_mean(**options)
-            except DataError:  # a method that is for the parameters alone
-                quantiles, mean = model.predict_quantile(p=[0.1, 0.5]), model.predict_mean()
-        values = np.vstack([quantiles[mean.columns], mean])
-        table = pd.DataFrame(values, ["B10", "median", "mean"], mean.columns)
-        table.attrs.update(quantiles.attrs)
-        return table, quantiles.attrs.get("note", "")
+
+def life_table(model: Any, request: IntervalOptions) -> tuple[pd.DataFrame, str]:
+    """Return B10, the median and the mean of one law of life with their limits, and any note."""
+    options = dict(vars(request))
+    with held_warnings():
+        try:
+            quantiles = model.predict_quantile(p=[0.1, 0.5], **options)
+            mean = model.predict_mean(**options)
+        except DataError:  # a method that is for the parameters alone
+            quantiles, mean = model.predict_quantile(p=[0.1, 0.5]), model.predict_mean()
+    values = np.vstack([quantiles[mean.columns], mean])
+    table = pd.DataFrame(values, ["B10", "median", "mean"], mean.columns)
+    table.attrs.update(quantiles.attrs)
+    return table, quantiles.attrs.get("note", "")
 
 
 def _whole_if_so(value: float) -> float:

@@ -1,4 +1,4 @@
-"""What a fitted regression is asked for a decision: a forecast, or an acceleration factor."""
+"""What a fitted regression is asked for a decision: a forecast, or a ratio of two conditions."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,13 +9,14 @@ import pandas as pd
 from survfit.diagnostics.scene import describe_row
 from survfit.estimators import fleet as fleets
 from survfit.estimators.base import noting_outside, with_method
-from survfit.estimators.grid import distributions
+from survfit.estimators.grid import Grid, paired
 from survfit.estimators.predictions import Predictions
-from survfit.exceptions import DataError, held_warnings
-from survfit.inference.acceleration import quantile_ratio, time_scaling
+from survfit.exceptions import DataError
+from survfit.inference import comparisons
 from survfit.inference.base import Inference
 from survfit.inference.draws import DRAW_METHODS
-from survfit.inference.forecast import count_limits
+from survfit.inference.estimand import Estimand
+from survfit.inference.forecast import count_limits, expected_chances
 from survfit.inference.options import IntervalOptions
 from survfit.likelihood.fit import Fit
 from survfit.plots.canvas import MOST_GROUPS, axes, percent
@@ -62,8 +63,8 @@ class Decisions(Predictions):
         Parameters
         ----------
         horizon : float, list of float or str
-            The time from now. The name of a column gives each row its own. With a warranty, inf
-            gives all the returns still to come.
+            The time from now. The name of a column gives each row its own. inf gives all the
+            failures still to come, which under `LimitedFailure` or a warranty are not all units.
         X : frame, dict or array, optional
             The covariates of other units.
         age, count : float, array or str, optional
@@ -117,7 +118,7 @@ class Decisions(Predictions):
         options = "auto", alternative, n_resamples, random_state, n_jobs, progress
         request = IntervalOptions.of(level, *options)
         if not isinstance(horizon, str):
-            fleets.read_times(fit, horizon, warranty is not None)
+            fleets.read_times(fit, horizon)
         own = X is None and age is None and count is None
         if data is not None and not own:
             raise DataError("data= is for the fitted survivors. Other units go in X, with age=.")
@@ -127,12 +128,12 @@ class Decisions(Predictions):
             else:
                 units = fleets.other_units(fit, X, age, 1 if count is None else count)
             cover = fleets.read_warranty(fit, units, warranty)
-            horizons = fleets.read_horizons(fit, units, horizon, cover)
+            horizons = fleets.read_horizons(fit, units, horizon)
             labels, group = fleets.read_groups(fit, units, by)
             fleet, exposed = fleets.make_fleet(fit, units, horizons, cover, cumulative)
             fleet = (inference := self._inference()).fleet(fleet, units.table, units.rows)
             counts, periods = fleet.counts, range(len(horizons))
-            chances = (fleet.chance(fit.estimate, i) for i in periods)
+            chances = expected_chances(inference, fleet, fit.estimate)
             at_risk, expected = (
                 np.transpose([np.bincount(group, counts * each) for each in shares])
                 for shares in (exposed, chances)
@@ -197,7 +198,9 @@ class Decisions(Predictions):
         unit = self._fitted.source.unit
         if isinstance(horizon, str):
             raise DataError(f"A plot's horizon is a time or a list of them, not {horizon!r}.")
-        times = fleets.read_times(self._fitted, horizon, False)
+        times = fleets.read_times(self._fitted, horizon)
+        if np.isinf(times).any():
+            raise DataError(f"A plot's horizon must be finite; got {horizon!r}.")
         times = _steps(times[0]) if len(times) == 1 else times
         given = {"age": age, "count": count, "warranty": warranty, "by": by, "data": data}
         if by is not None and len(self.forecast(1, X, level=None, **given)) > MOST_GROUPS:
@@ -264,40 +267,98 @@ class Decisions(Predictions):
         """
         options = method, alternative, n_resamples, random_state, n_jobs, progress
         request = IntervalOptions.of(level, *options)
-        theta, at = self._fitted.estimate, {} if p is None else {"p": p}
-        with held_warnings():
-            sides = [self._grid(X, {}, None) for X in (test, use)]
-        sizes = [len(each.index) for each in sides]
-        for name, side in zip(("test", "use"), sides, strict=True):
-            if not 0 < len(side.usable) == len(side.index):
-                raise DataError(f"{name} is empty, or has a missing value in a covariate.")
-        if min(sizes) not in (1, max(sizes)):
-            raise DataError(
-                f"test has {sizes[0]:,} rows and use has {sizes[1]:,}. Give them the same number, "
-                "or one of them a single row."
-            )
-        grid = self._grid(test if sizes[0] >= sizes[1] else use, at, None)
-        stressed, normal = (
-            distributions(self._fitted, side.table).take(grid.source % size)
-            for side, size in zip(sides, sizes, strict=True)
-        )
+        sides = {"test": (self, test), "use": (self, use)}
+        grid, (stressed, normal) = paired(sides, {} if p is None else {"p": p})
         with np.errstate(all="ignore"):
-            estimand = time_scaling(stressed, normal)
-            if estimand is None and p is None:
-                raise DataError(
-                    "Between these conditions life is not just scaled in time, so the factor "
-                    "depends on the share that has failed. Give that, as in p=0.1 for B10 lives."
-                )
-            if estimand is None:
-                estimand = quantile_ratio(stressed, normal, grid.given()["p"], theta)
-            psi = estimand.value(theta)
-            estimate = estimand.reported(psi)
-        if not np.isfinite(psi).all():
+            estimand = comparisons.time_scaling(stressed, normal)
+        if estimand is None and p is None:
             raise DataError(
-                "There is no acceleration factor at this p: the fitted life is not finite and "
-                "above 0 under both conditions."
+                "Between these conditions life is not just scaled in time, so the factor "
+                "depends on the share that has failed. Give that, as in p=0.1 for B10 lives."
             )
-        if level is None:
-            return grid.frame({"estimate": estimate})
-        limits = self._inference(method).limits(estimand, request)
-        return grid.report(estimate, noting_outside(limits, estimate, request), request)
+        if estimand is None:
+            theta = self._fitted.estimate
+            estimand = comparisons.quantile_ratio(stressed, normal, grid.given()["p"], theta)
+        problem = (
+            "There is no acceleration factor at this p: the fitted life is not finite and above 0 "
+            "under both conditions."
+        )
+        return self._ratio(estimand, grid, level, request, problem)
+
+    def hazard_ratio(
+        self,
+        first: Any,
+        second: Any,
+        t: Any = None,
+        *,
+        level: float | None = 0.95,
+        method: str = "auto",
+        alternative: str = "two-sided",
+        n_resamples: int = N_RESAMPLES,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Return the failure rate under the first conditions, divided by that under the second.
+
+        For a Weibull with one sigma it is exp(-coefficient / sigma) at all times, and estimates
+        what Cox's model does. Its limits allow for the error in sigma.
+
+        Parameters
+        ----------
+        first, second : frame, dict or array
+            The covariates, paired as in `acceleration_factor`.
+        t : float or list of float, optional
+            The times at which to compare the rates. Needed unless the ratio is constant.
+        level : float or None, default 0.95
+            None gives no limits.
+        method, alternative, n_resamples, random_state, n_jobs, progress
+            As in `confint`.
+
+        Returns
+        -------
+        DataFrame
+            With ``estimate``, ``lower`` and ``upper``.
+
+        References
+        ----------
+        Kalbfleisch and Prentice (2002), The Statistical Analysis of Failure Time Data, section 2.3.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> model = sf.WeibullAFT("minutes ~ log(kv)").fit(sf.datasets.load("insulating_fluid"))
+        >>> model.hazard_ratio({"kv": 32}, {"kv": 30}).round(1)
+           estimate  lower  upper
+        0       2.4    1.9    3.0
+        """
+        options = method, alternative, n_resamples, random_state, n_jobs, progress
+        request, fit = IntervalOptions.of(level, *options), self._fitted
+        sides = {"first": (self, first), "second": (self, second)}
+        grid, (one, two) = paired(sides, {} if t is None else {"t": t})
+        with np.errstate(all="ignore"):
+            y = comparisons.proportional(one, two, fit.estimate, fit.cov)
+            if t is not None:
+                y = one.distribution.to_y(grid.given()["t"])
+        if y is None:
+            raise DataError(
+                f"Between these conditions the hazards of this {fit.model.label} model are not "
+                "proportional, so their ratio changes with time. Give the times, as in t=1000."
+            )
+        problem = "There is no hazard ratio at this t: both hazards must be finite and above 0."
+        estimand = comparisons.hazard_ratio(one, two, y, fit.estimate)
+        return self._ratio(estimand, grid, level, request, problem)
+
+    @np.errstate(all="ignore")
+    def _ratio(
+        self, estimand: Estimand, grid: Grid, level: Any, request: IntervalOptions, problem: str
+    ) -> pd.DataFrame:
+        """Report a ratio, or raise `problem` if its log is not finite."""
+        inference, theta = self._uncertainty(request.method)
+        psi = inference.estimates(estimand, theta)
+        if not np.isfinite(psi).all():
+            raise DataError(problem)
+        estimate, limits = estimand.reported(psi), None
+        if level is not None:
+            limits = noting_outside(inference.limits(estimand, request), estimate, request)
+        return grid.report(estimate, limits, request)

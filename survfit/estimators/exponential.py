@@ -24,8 +24,13 @@ from survfit.estimators.summary import Description
 from survfit.exceptions import DataError, NoMaximumError
 from survfit.formula import Rows, Table, select_rows
 from survfit.formula.model_data import Source
+from survfit.inference import quantities
+from survfit.inference.base import Inference
+from survfit.inference.estimand import Estimand
 from survfit.inference.options import IntervalOptions, Limits
+from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.existence import USE_WEIBAYES
+from survfit.models.exponential.inference import ExponentialInference
 from survfit.models.exponential.limits import parameter_limits, prediction_limits
 from survfit.models.exponential.model import (
     ExponentialLaws,
@@ -295,6 +300,22 @@ class TwoParameterExponential(Predictions, LifePlots, Estimator):
 
     def _limits(self, names: list[str], request: IntervalOptions, test: bool) -> Limits:
         return parameter_limits(self._fitted.data, names, request)
+
+    def _estimand(self, names: list[str], test: bool) -> Estimand:
+        fit = self._uncertainty()[0].fit
+        return quantities.parameters(
+            fit.coordinates, [fit.named[k] for k in names], np.array(False)
+        )
+
+    def _uncertainty(self, method: str = "auto") -> tuple[Inference, Array]:
+        fitted = self._fitted
+        inference = ExponentialInference(
+            fitted.data, fitted.params, self.cov_.to_numpy(), fitted.source
+        )
+        return inference, inference.fit.estimate
+
+    def _laws(self, table: Table) -> Distributions:
+        return ExponentialInference.rows(len(table))
 
     def _grid(self, X: Any, at: dict[str, Any], age: Any) -> Grid:
         return make_grid(Table(X, 1), [], at, age, self._fitted.source.unit)

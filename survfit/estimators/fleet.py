@@ -136,27 +136,25 @@ def _column(units: Units, name: str, option: str) -> pd.Series:
     return units.table[name]
 
 
-def read_times(fit: Fit, horizon: Any, bounded: bool) -> Array:
-    """Return horizons that all rows share. They may be infinite if a warranty bounds them."""
+def read_times(fit: Fit, horizon: Any) -> Array:
+    """Return horizons that all rows share."""
     values = np.array(as_numbers(horizon, "horizon", fit.source.unit))
-    if not (len(values) and ((np.isfinite(values) | bounded) & (values > 0)).all()):
-        also = "" if bounded else ", and finite"
-        raise DataError(f"horizon must be one or more times above 0{also}; got {horizon!r}.")
+    if not (len(values) and (values > 0).all()):
+        raise DataError(f"horizon must be one or more times above 0; got {horizon!r}.")
     return values
 
 
-def read_horizons(fit: Fit, units: Units, horizon: Any, warranty: Array) -> Array:
+def read_horizons(fit: Fit, units: Units, horizon: Any) -> Array:
     """Return the horizons, with shape (horizons, 1), or (1, rows) if each row has its own."""
-    bounded = bool(np.isfinite(warranty).all())
     if isinstance(horizon, str):
         column = _column(units, horizon, "horizon")
         values = as_numbers(column, horizon, fit.source.unit)
-        bad = ~((np.isfinite(values) | bounded) & (values >= 0))
+        bad = ~(values >= 0)
         if bad.any():
             where = rows_at(bad, column.index, values)
-            raise DataError(f"The horizon {horizon!r} is negative, missing or infinite in {where}.")
+            raise DataError(f"The horizon {horizon!r} is negative or missing in {where}.")
         return values[None]
-    values = read_times(fit, horizon, bounded)
+    values = read_times(fit, horizon)
     if units.table is not None and is_column(horizon) and len(values) == len(units.table) > 1:
         warn(
             "horizon has one value for each row of X, but each is applied to all the units. To "

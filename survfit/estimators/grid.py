@@ -1,6 +1,6 @@
 """Lay out the rows of a prediction: each input row, by each value that was asked for."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from survfit.censoring.responses.columns import as_numbers, is_column, rows_at
 from survfit.censoring.stress_profile import StressProfile
 from survfit.estimators.base import with_method
-from survfit.exceptions import DataError, warn
+from survfit.exceptions import DataError, held_warnings, warn
 from survfit.formula import Table
 from survfit.formula.model_data import describe_missing, gaps_in
 from survfit.inference.options import IntervalOptions, Limits
@@ -136,6 +136,32 @@ def make_grid(
     warn(f"The prediction is NaN for {describe_missing(counts, len(rows) - len(usable))}.")
     kept, source = np.unique(rows[usable], return_inverse=True)
     return Grid(index, table.take(kept), columns, usable, source)
+
+
+def paired(
+    sides: Mapping[str, tuple[Any, Any]], at: dict[str, Any]
+) -> tuple[Grid, list[Distributions]]:
+    """Lay out a comparison, and return the two distributions in each of its rows.
+
+    Each side is an estimator with its covariates, under the name of its argument. Rows are paired
+    in order, and a single row goes with every row of the other side.
+    """
+    with held_warnings():
+        grids = [model._grid(X, {}, None) for model, X in sides.values()]
+    sizes = [len(each.index) for each in grids]
+    for name, side in zip(sides, grids, strict=True):
+        if not 0 < len(side.usable) == len(side.index):
+            raise DataError(f"{name} is empty, or has a missing value in a covariate.")
+    if min(sizes) not in (1, max(sizes)):
+        first, second = sides
+        raise DataError(
+            f"{first} has {sizes[0]:,} rows and {second} has {sizes[1]:,}. Give them the same "
+            "number, or one of them a single row."
+        )
+    model, X = list(sides.values())[sizes[0] < sizes[1]]
+    grid = model._grid(X, at, None)
+    each = zip(sides.values(), grids, sizes, strict=True)
+    return grid, [m._laws(side.table).take(grid.source % size) for (m, _), side, size in each]
 
 
 class _Profiled(Table):

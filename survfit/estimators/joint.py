@@ -25,10 +25,12 @@ from survfit.formula import Table, select_rows
 from survfit.formula.factors import code_levels, plain_level
 from survfit.formula.model_data import Rows, Source
 from survfit.inference import quantities
+from survfit.inference.base import Inference
+from survfit.inference.estimand import Estimand
 from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
-from survfit.models.joint.inference import JointInference, joint_replicates
+from survfit.models.joint.inference import AnyFunctionInference, JointInference, joint_replicates
 from survfit.models.joint.model import SHAPE_SOLVERS, JointFit, as_regression, estimate
 from survfit.models.joint.region import JointRegion, exact_shape
 from survfit.utils.options import N_RESAMPLES, probability
@@ -234,18 +236,31 @@ class JointWeibull(Predictions, LifePlots, Estimator):
     def _distributions(self, _: Fit, table: Table) -> Distributions:
         return self._of_lines(self._codes(table[self._fitted.extras["line_name"]]))
 
-    @np.errstate(all="ignore")
-    def _limits(self, names: list[str], request: IntervalOptions, test: bool) -> Limits:
-        places, joint = np.array([PARAMETERS.index(name) for name in names]), self._joint
-        own = ["asymptotic"] + ([] if places.any() else ["exact"])
-        request.check_method(lambda each: "" if each in own else self._inference.obstacle(each))
-        # The log of the shape is minus that of sigma, and a log rate is z at a time of 1.
-        estimand = replace(
+    def _axis(self) -> tuple[str, list[Any]]:
+        return super()._axis()[0], [self._fitted.extras["line_name"]]
+
+    def _laws(self, table: Table) -> Distributions:
+        return self._distributions(self._fitted, table)
+
+    def _uncertainty(self, method: str = "auto") -> tuple[Inference, Array]:
+        return AnyFunctionInference(self._fitted), self._fitted.estimate
+
+    def _estimand(self, names: list[str], test: bool) -> Estimand:
+        """The log of the shape is minus that of sigma, and a log rate is z at a time of 1."""
+        places = np.array([PARAMETERS.index(name) for name in names])
+        return replace(
             quantities.survival(self._of_lines(np.maximum(places - 1, 0)), 0.0 * places, None),
             report=lambda psi, _: np.exp(psi),
             function=lambda eta, rate: np.where(rate, -eta[0] * np.exp(-eta[1]), -eta[1]),
             args=(places > 0,),
         )
+
+    @np.errstate(all="ignore")
+    def _limits(self, names: list[str], request: IntervalOptions, test: bool) -> Limits:
+        places, joint = np.array([PARAMETERS.index(name) for name in names]), self._joint
+        own = ["asymptotic"] + ([] if places.any() else ["exact"])
+        request.check_method(lambda each: "" if each in own else self._inference.obstacle(each))
+        estimand = self._estimand(names, test)
         if request.method == "asymptotic":
             ends = self.params_.to_numpy() + np.outer([-request.z, request.z], self.bse_)
             lower, upper = np.maximum(ends[:, places], 0)

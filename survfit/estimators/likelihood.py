@@ -28,7 +28,7 @@ from survfit.exceptions import DataError, warn
 from survfit.formula.design import Design, share_built
 from survfit.formula.model_data import Rows, select_rows
 from survfit.formula.parse import batch_column
-from survfit.formula.table import Positions
+from survfit.formula.table import Positions, Table
 from survfit.inference import quantities
 from survfit.inference.base import Inference
 from survfit.inference.estimand import Estimand
@@ -37,6 +37,7 @@ from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.batch import simulate_fits
 from survfit.likelihood.coordinates import LINKS
 from survfit.likelihood.covariance import COV_TYPES
+from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit, fit_sample
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.likelihood.model import SPREAD, Model
@@ -129,6 +130,12 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
         """Return what finds the fit's limits, by a method."""
         return Inference.of(for_limits(self._fitted), method)
 
+    def _uncertainty(self, method: str = "auto") -> tuple[Inference, Array]:
+        return self._inference(method), self._fitted.estimate
+
+    def _laws(self, table: Table) -> Distributions:
+        return distributions(self._fitted, table)
+
     def _other_rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[Rows, Likelihood]:
         """Read other data as the fit read its own, and return their likelihood too."""
         fit, model, options = self._fitted, self._fitted.model, self._fitted.source.options
@@ -217,14 +224,6 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
 
     def _restore(self, state: dict[str, Any]) -> Fit:
         return Fit.from_state(state, self._model(state["source"]["options"], **state["model"]))
-
-    def _with(self, fit: Fit | None) -> Self:
-        """Return an estimator with these options and that fit, which a later `fit` leaves alone."""
-        other = object.__new__(type(self))
-        other.__dict__.update(vars(self), _fitted=fit)
-        if fit is None:
-            del other._fitted
-        return other
 
     def _family_name(self) -> str:
         return self._model(self._options()).name

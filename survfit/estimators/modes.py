@@ -236,6 +236,8 @@ class CompetingModes(LikelihoodEstimator):
     predict_interval = _with_modes("predict_interval")
     distribution = _with_modes("distribution")
     forecast = _with_modes("forecast")
+    hazard_ratio = _with_modes("hazard_ratio")
+    replacement_age = _with_modes("replacement_age")
 
     def predict_incidence(
         self,
@@ -285,12 +287,12 @@ class CompetingModes(LikelihoodEstimator):
             start = model.to_y(given["age"]) if "age" in given else np.full(len(y), -np.inf)
             args = places, start - rows.offset, y - rows.offset
             estimand = Estimand(rows.loading, _share, law.incidence_logit, args, law, rows.base)
-            estimate, limits = estimand.reported(estimand.value(self._fitted.estimate)), None
+            inference, theta = system._uncertainty(method)
+            estimate, limits = estimand.reported(inference.estimates(estimand, theta)), None
         if np.isnan(estimate).any():
             raise DataError("The incidence can't be computed so far outside the data.")
         if level is not None:
-            limits = system._inference(method).limits(estimand, request)
-            limits = noting_outside(limits, estimate, request)
+            limits = noting_outside(inference.limits(estimand, request), estimate, request)
         frame = grid.report(estimate, limits, request)
         frame.insert(len(grid.columns), "mode", labels)
         return system._noted(frame)

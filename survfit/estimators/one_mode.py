@@ -14,12 +14,14 @@ from survfit.estimators.likelihood import coefficients
 from survfit.estimators.summary import Description
 from survfit.exceptions import DataError
 from survfit.formula.parse import split
+from survfit.inference.base import Inference
+from survfit.inference.estimand import Estimand
 from survfit.inference.options import IntervalOptions, Limits
 from survfit.models.modes.inference import ModesInference
 from survfit.models.modes.model import Modes
 from survfit.utils.types import Array
 
-_PREDICTIONS = ("predict", "distribution", "forecast")
+_PREDICTIONS = ("predict", "distribution", "forecast", "hazard_ratio", "replacement_age")
 
 
 def _unprefixed(values: Mapping[str, Any], label: Hashable, names: list[str]) -> dict[str, Any]:
@@ -44,7 +46,9 @@ def own_regression(inference: ModesInference, j: int) -> AFT:
     facts = {"Mode": f"{label}; failures of other modes are right-censored"}
     # A unit that failed by another mode is censored for this one, but is no longer in service.
     extras = {"facts": facts, "in_service": inference.fit.sample.survived}
-    return estimator._with(replace(fit, source=source, extras=extras))
+    own = replace(fit, source=source, extras=extras)
+    # Always the same fit, so that a system which names the mode twice knows it for one.
+    return estimator._with(inference.fit.memo.setdefault(f"mode {j}", own))
 
 
 class ModeOfSystem(Estimator):
@@ -136,6 +140,12 @@ class ModeOfSystem(Estimator):
     @property
     def _n_parameters(self) -> int:
         return self.system._n_parameters
+
+    def _estimand(self, names: list[str], test: bool) -> Estimand:
+        return self.system._estimand([f"{self.mode}:{name}" for name in names], test)
+
+    def _uncertainty(self, method: str = "auto") -> tuple[Inference, Array]:
+        return self.system._uncertainty(method)
 
     def _limits(self, names: list[str], request: IntervalOptions, test: bool) -> Limits:
         return self.system._limits([f"{self.mode}:{name}" for name in names], request, test)

@@ -8,8 +8,11 @@ import pandas as pd
 
 from survfit.estimators.base import noting_outside
 from survfit.estimators.grid import Grid
+from survfit.estimators.replacement import draw_replacement, replacement_table
 from survfit.exceptions import DataError
+from survfit.formula.table import Table
 from survfit.inference.options import IntervalOptions, Limits
+from survfit.likelihood.distribution import Distributions
 from survfit.utils.keywords import CheckedKeywords
 from survfit.utils.options import N_RESAMPLES, probability
 from survfit.utils.types import Array, RandomState
@@ -30,6 +33,14 @@ class Predictions(CheckedKeywords, ABC):
 
         For "life", the estimate is the median and the limits are for one future unit.
         """
+
+    @abstractmethod
+    def _laws(self, table: Table) -> Distributions:
+        """Return the distribution of life in each row of a grid's table."""
+
+    @abstractmethod
+    def _uncertainty(self, method: str = "auto") -> tuple[Any, Array]:
+        """Return what finds the limits of any function of theta, and the reported theta."""
 
     def _predict(
         self, kind: str, X: Any, at: dict[str, Any], age: Any, level: float | None, *options: Any
@@ -227,6 +238,83 @@ class Predictions(CheckedKeywords, ABC):
         """
         options = "auto", alternative, n_resamples, random_state, n_jobs, progress
         return self._predict("life", X, {}, age, probability("level", level), *options)
+
+    def replacement_age(
+        self,
+        X: Any = None,
+        cost_ratio: Any = None,
+        *,
+        level: float | None = 0.95,
+        method: str = "auto",
+        alternative: str = "two-sided",
+        n_resamples: int = N_RESAMPLES,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Return the age at which to replace a working unit, for the least cost in the long run.
+
+        A unit is replaced by a new one when it fails or reaches that age. The age is infinite where
+        replacing never pays, as when the hazard doesn't rise, and a warning says so. The upper
+        limit is infinite where the data allow that.
+
+        Parameters
+        ----------
+        X : frame, dict, array or None
+            The covariates, as in `predict_quantile`.
+        cost_ratio : float, list, Series or str
+            The whole cost of a failure over that of a planned change, above 1. Several go with the
+            rows as `p` does in `predict_quantile`.
+        level : float or None, default 0.95
+            None gives no limits.
+        method, alternative, n_resamples, random_state, n_jobs, progress
+            As in `confint`.
+
+        Returns
+        -------
+        DataFrame
+            The age's ``estimate``, ``lower`` and ``upper``; the ``cost_rate`` at that age, in
+            planned changes per unit of time; and the ``saving``, as a share of the cost of running
+            every unit to failure.
+
+        References
+        ----------
+        Barlow and Proschan (1965), Mathematical Theory of Reliability, section 4.2.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> model = sf.WeibullAFT("hours ~ 1").fit(sf.datasets.load("bearings"))
+        >>> model.replacement_age(cost_ratio=8)[["estimate", "saving"]].round(2)
+           estimate  saving
+        0    101.72    0.58
+        """
+        options = method, alternative, n_resamples, random_state, n_jobs, progress
+        return replacement_table(self, X, cost_ratio, level, IntervalOptions.of(level, *options))
+
+    def plot_replacement(
+        self,
+        X: Any = None,
+        cost_ratio: Any = None,
+        *,
+        level: float | None = 0.95,
+        method: str = "auto",
+        random_state: RandomState = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the cost rate against the age of replacement, and mark the best age with its limits.
+
+        The options are those of `replacement_age`, for up to 12 lines. Returns the axes.
+
+        Examples
+        --------
+        >>> import survfit as sf
+        >>> model = sf.WeibullAFT("hours ~ 1").fit(sf.datasets.load("bearings"))
+        >>> model.plot_replacement(cost_ratio=[3, 8], level=None).get_xlabel()
+        'Age at replacement, hours'
+        """
+        request = IntervalOptions.of(level, method, "two-sided", N_RESAMPLES, random_state)
+        return draw_replacement(self, X, cost_ratio, level, request, ax)
 
 
 def _times(t: Any) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def predict_quantity(
         table = grid.table if whole else grid.table.take(np.arange(source[0], source[-1] + 1))
         rows = distributions(fit, table).take(source - source[0])
         estimand = estimand_of(kind, rows, given)
-        psi = estimand.value(fit.estimate)
+        psi = inference.estimates(estimand, fit.estimate)
         values[part] = estimand.reported(psi)
         endless |= kind == "mean" and "until" not in given and bool(np.isposinf(psi).any())
         if request is not None:

@@ -93,14 +93,18 @@ def _from_1(state: dict[str, Any]) -> dict[str, Any]:
 _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_1}
 
 
-def migrate(state: dict[str, Any]) -> dict[str, Any]:
-    """Bring a pickled state up to the current format."""
-    version = state["format_version"]
+def check_version(version: int) -> None:
+    """Refuse a format that is newer than this package."""
     if version > FORMAT_VERSION:
         raise DataError(
             f"This estimator was saved in format {version} by a newer survfit; this one reads up "
             f"to format {FORMAT_VERSION}. Upgrade survfit to open it."
         )
+
+
+def migrate(state: dict[str, Any]) -> dict[str, Any]:
+    """Bring a pickled state up to the current format."""
+    check_version(version := state["format_version"])
     for older in range(version, FORMAT_VERSION):
         state = _MIGRATIONS[older](state)
     return state

@@ -16,12 +16,13 @@ from survfit.formula.table import Table
 from survfit.inference import rules
 from survfit.inference.draws import draw_parameters
 from survfit.inference.estimand import Estimand
+from survfit.inference.factor import Factor, normal_factor, regular_factor
 from survfit.inference.future_life import calibrated_life
 from survfit.inference.large_samples import FEW_FAILURES, too_large
 from survfit.inference.limits import REGULAR, Method, find_limits
 from survfit.inference.methods.empirical import enough_rows
 from survfit.inference.null_law import NestedFit, NullLaw, can_simulate, default_law
-from survfit.inference.options import IntervalOptions, Limits, join_notes
+from survfit.inference.options import SYMMETRIC, IntervalOptions, Limits, join_notes
 from survfit.inference.predictions import ages_of, mean_limits, quantity_limits
 from survfit.inference.sampler import Draws
 from survfit.inference.surfaces import profile_curve
@@ -76,6 +77,8 @@ class Inference:
     own_default: ClassVar[str] = ""
     #: What is said when the default falls back on Wald's limits.
     wald_caution: ClassVar[str] = ""
+    #: Whether the limits are those of a posterior.
+    credible = False
 
     def __init_subclass__(cls, model: type[Model] | None = None) -> None:
         if model is not None:
@@ -203,8 +206,7 @@ class Inference:
             note = _model_trusted(fit)
         if method in ("empirical", "averaged") and not enough_rows(fit):
             method, note = "profile", join_notes(_TOO_FEW_ROWS, note)
-        about_estimate = method in ("wald", "asymptotic", "jackknife")
-        if not (about_estimate or np.allclose(fit.estimate, fit.theta, 0, 1e-5)):
+        if not (method in SYMMETRIC or np.allclose(fit.estimate, fit.theta, 0, 1e-5)):
             note = join_notes(note, _FROM_LIKELIHOOD)
         return method, note
 
@@ -240,6 +242,10 @@ class Inference:
             return self.mean_limits(rows, ages_of(rows, given), request)
         return quantity_limits(self.fit, kind, rows, given, self.limits, request)
 
+    def estimates(self, estimand: Estimand, theta: Array) -> Array:
+        """Return psi as it is reported, given the estimator's theta."""
+        return estimand.value(theta)
+
     def unused(self, table: Table) -> str:
         """Return a note if new data have a column that predictions might be thought to use."""
         return ""
@@ -247,6 +253,28 @@ class Inference:
     def profile_curve(self, estimand: Estimand, height: float) -> tuple[Array, Array]:
         """Return values of one parameter's psi, and twice the drop in log-likelihood at each."""
         return profile_curve(self.about("profile"), estimand, height)
+
+    # Functions of several fits
+
+    def extremes(self, method: str) -> tuple["Inference | None", "Inference | None"]:
+        """Return the inferences behind the shortest and the longest life that the data allow.
+
+        They differ where a count of failures is too coarse for one likelihood to serve both limits.
+        None stands for the estimate itself.
+        """
+        return self, self
+
+    def factor(self, request: IntervalOptions) -> Factor | None:
+        """Return the fit's part in a likelihood of several, or None if only its draws will do."""
+        fit, method = self.fit, self.choose(replace(request, method="auto"))[0]
+        if method == "jackknife":  # as wide as the jackknife makes any of the coordinates
+            each = Estimand(np.eye(len(fit.theta))[:, None], np.positive)
+            found = self.limits(each, IntervalOptions())
+            errors = (found.upper - found.lower) / (2 * IntervalOptions().z)
+            return normal_factor(fit, float(np.max(errors / np.sqrt(np.diag(fit.cov)))))
+        if method == "wald":
+            return normal_factor(fit, 1.0)
+        return regular_factor(fit, method, request.z)
 
     # Lives and counts to come
 

@@ -37,8 +37,10 @@ class Estimand:
     base: Array | None = None
     #: Whether psi rises one for one with the distribution's `shift`.
     additive: bool = False
-    #: Whether psi is a mean, which unlike a quantile is far from linear in a location and a scale.
+    #: Whether psi, like a mean and unlike a quantile, is far from linear in a location and scale.
     curved: bool = False
+    #: Whether each value takes a quadrature, so that quantiles of psi come from fewer draws.
+    costly: bool = False
     #: Where a test is wanted, psi under its null hypothesis; NaN for an estimand that has none.
     null: Array | None = None
     #: Marks the estimands whose psi is the log of a spread.
@@ -100,6 +102,17 @@ class Estimand:
         """Return psi, for theta as in `predictors`."""
         return self.at(self.predictors(theta))
 
+    def units(self, predictors: Array) -> list[Any]:
+        """Return for each predictor a change that alters psi markedly."""
+        return self.distribution.units(predictors) if self.distribution else [1.0] * len(predictors)
+
+    def given(self, theta: Array, free: Array) -> Self:
+        """Return the estimands as functions of some of theta, with the rest at these values."""
+        if free.all():
+            return self
+        base = self.loading[..., ~free] @ theta[~free] + (0.0 if self.base is None else self.base)
+        return replace(self, loading=self.loading[..., free], base=base)
+
     def local(self, predictors: Array, second: bool = False) -> Derivatives:
         """Return psi and its derivatives in the predictors, which lead the axes.
 
@@ -112,7 +125,7 @@ class Estimand:
         if function is None or len(predictors) == skip:
             return self.at(predictors), gradient, None
         steps = np.full(predictors.shape, _STEP)
-        for i, unit in enumerate(distribution.units(predictors) if distribution else ()):
+        for i, unit in enumerate(self.units(predictors)):
             if i >= skip and (np.ndim(unit) or unit != 1):
                 steps[i] *= unit
 
@@ -165,7 +178,7 @@ class Estimand:
             )
         if straight:
             return (psi - self.at(predictors)) / along[0]
-        units = self.distribution.units(predictors) if self.distribution else [1.0] * len(along)
+        units = self.units(predictors)
         # So far along, some predictor has changed by one of its natural units.
         stride = 1 / np.max([np.abs(a) / unit for a, unit in zip(along, units, strict=True)], 0)
         offsets, close = np.outer([0.0, 1e-6], stride), 1e-7 * (1 + np.abs(psi))
@@ -200,3 +213,19 @@ class Estimand:
         if hessian is not None:
             hessian = self.loading.mT @ hessian.transpose(2, 0, 1) @ self.loading
         return psi, np.einsum("kt,tkp->tp", gradient, self.loading), hessian
+
+
+@dataclass(frozen=True)
+class Function(Estimand):
+    """A function of predictors that belong to no one distribution, so that no shift is known."""
+
+    curved: bool = True
+    #: Gives `units`.
+    sizes: Callable[[Array], list[Any]] | None = None
+
+    @property
+    def shift(self) -> None:
+        return None
+
+    def units(self, predictors: Array) -> list[Any]:
+        return self.sizes(predictors) if self.sizes else super().units(predictors)

@@ -9,7 +9,7 @@ Escobar and Meeker (1999), Statistical prediction based on censored life data, T
 Tian, Meng, Nordman and Meeker (2022), Predicting the number of future events, JASA 117.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,9 +19,11 @@ from survfit.censoring.responses.columns import distinct_rows
 from survfit.exceptions import DataError
 from survfit.inference.base import Inference
 from survfit.inference.options import IntervalOptions, Limits, join_notes
+from survfit.inference.quantiles import COSTLY_DRAWS
 from survfit.inference.sampler import Draws
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
+from survfit.utils.arrays import slices
 from survfit.utils.parallel import generator, track
 from survfit.utils.types import Array
 
@@ -108,6 +110,20 @@ def _counts(fleet: Fleet, thetas: Array, picks: Array, seed: int) -> Array:
             "so the count has no limits. Use level=None for the estimate, or fix a parameter."
         )
     return generator(seed).binomial(trials.astype(np.int64), chance).sum(axis=1)
+
+
+def expected_chances(inference: Inference, fleet: Fleet, theta: Array) -> Iterator[Array]:
+    """Yield each period's chances of failing: at theta, or with a prior, their posterior means."""
+    periods = range(len(fleet.end))
+    if not inference.credible:
+        yield from (fleet.chance(theta, i) for i in periods)
+        return
+    draws = fleet.draws(inference, "auto", IntervalOptions(), generator(0))
+    draws, rows = draws.first(COSTLY_DRAWS), len(fleet.counts)
+    parts = slices(len(draws.weights), 2**16 // rows)
+    for i in periods:
+        each = (Fleet.chance(fleet, draws.thetas[part], i) + np.zeros(rows) for part in parts)
+        yield np.sum([draws.weights[p] @ v for p, v in zip(parts, each, strict=True)], axis=0)
 
 
 def _few_periods(fit: Fit) -> str:

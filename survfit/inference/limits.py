@@ -1,6 +1,7 @@
 """Run an interval method on any number of estimands, and bring its limits to the user's scale."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -132,9 +133,16 @@ def find_limits(
     if np.isnan(values[:2, free]).any():
         warn(_LEFT_OPEN)
         notes.append(_LEFT_OPEN)
-    ends = np.where(np.isnan(values[:2]), [[-np.inf], [np.inf]], values[:2])
+    pvalues = () if estimand.null is None else values[2:]
+    found = Limits(values[0], values[1], name, join_notes(*notes), *pvalues)
+    return on_reported_scale(found, estimand, request)
+
+
+def on_reported_scale(found: Limits, estimand: Estimand, request: IntervalOptions) -> Limits:
+    """Take limits of psi to the user's scale. One that is NaN is left open."""
+    ends = np.array([found.lower, found.upper])
+    ends = np.where(np.isnan(ends), [[-np.inf], [np.inf]], ends)
     (low, high), edges = map(estimand.reported, ends), estimand.edges()
     in_order = np.where(edges[0] < edges[1], (low, high), (high, low))
     lower, upper = request.sided(*in_order, *np.sort(edges, axis=0))
-    pvalues = () if estimand.null is None else values[2:]
-    return Limits(lower, upper, name, join_notes(*notes), *pvalues)
+    return replace(found, lower=lower, upper=upper)

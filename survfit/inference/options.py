@@ -28,7 +28,12 @@ METHODS = {
     "bootstrap": "limits from refits of the simulated test",
     "exact": "limits from the exact law of the estimate",
     "jackknife": "limits from leaving out each cluster or unit in turn",
+    "combined": "likelihood limits from several fits, corrected for small samples",
+    "drawn": "quantiles over draws of each fit's parameters",
+    "posterior": "quantiles of the posterior, which rest on the prior as well as on the data",
 }
+#: The methods whose limits lie about the estimate, on a scale on which it is taken to be normal.
+SYMMETRIC = ("wald", "asymptotic", "jackknife")
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 
@@ -102,10 +107,10 @@ class IntervalOptions:
             np.where(self.alternative == "greater", most, upper),
         )
 
-    def describe(self) -> str:
+    def describe(self, credible: bool = False) -> str:
         """Name the limits, as in "95% lower bounds"."""
         kind = {"two-sided": "intervals", "greater": "lower bounds", "less": "upper bounds"}
-        return f"{100 * self.level:.12g}% {kind[self.alternative]}"
+        return f"{100 * self.level:.12g}% {'credible ' if credible else ''}{kind[self.alternative]}"
 
 
 @dataclass(frozen=True)

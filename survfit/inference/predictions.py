@@ -1,6 +1,7 @@
 """The limits of a predicted quantity, with the cases in which its estimate is 0 or infinite."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -8,19 +9,25 @@ from survfit.exceptions import held_warnings
 from survfit.inference import quantities
 from survfit.inference.estimand import Estimand
 from survfit.inference.methods.wald import standard_errors
-from survfit.inference.options import IntervalOptions, Limits, join_notes
+from survfit.inference.options import SYMMETRIC, IntervalOptions, Limits, join_notes
 from survfit.likelihood.distribution import Distributions
-from survfit.likelihood.fit import Fit
 from survfit.optimize.roots import find_root
 from survfit.utils.types import Array
-
-# These take an estimand to be nearly linear, and have no trouble at a pole.
-_SYMMETRIC = ("wald", "asymptotic", "jackknife")
 
 _AT_LEAST = "The lower limit of an infinite mean is that of the mean up to a very late time."
 
 #: Finds the limits of an estimand.
 Finder = Callable[[Estimand, IntervalOptions], Limits]
+
+
+class Estimated(Protocol):
+    """One fit or several."""
+
+    @property
+    def estimate(self) -> Array: ...
+
+    @property
+    def cov(self) -> Array: ...
 
 
 def ages_of(rows: Distributions, given: dict[str, Array]) -> Array | None:
@@ -77,7 +84,9 @@ def _late(theta: Array, rows: Distributions, age: Array | None, hazard: float) -
     return np.fmin(own.breaks(spent + hazard, eta), 200 if own.log_time else 1e100)
 
 
-def _may_be_infinite(fit: Fit, rows: Distributions, find: Finder, bound: IntervalOptions) -> Array:
+def _may_be_infinite(
+    fit: Estimated, rows: Distributions, find: Finder, bound: IntervalOptions
+) -> Array:
     """Mark the rows whose tail is a power of time that the data allow to be too long for a mean.
 
     No search for the mean's upper limit could follow it to that pole.
@@ -93,12 +102,12 @@ def _may_be_infinite(fit: Fit, rows: Distributions, find: Finder, bound: Interva
     if len(doubtful):
         with held_warnings():
             found = find(later.take(doubtful), bound)
-        marks[doubtful] = (found.lower <= 1) & (found.method not in _SYMMETRIC)
+        marks[doubtful] = (found.lower <= 1) & (found.method not in SYMMETRIC)  # those see no pole
     return marks
 
 
 def mean_limits(
-    fit: Fit, rows: Distributions, age: Array | None, find: Finder, request: IntervalOptions
+    fit: Estimated, rows: Distributions, age: Array | None, find: Finder, request: IntervalOptions
 ) -> Limits:
     """Return limits for the mean life, which a long tail may make infinite."""
     estimand = quantities.mean(rows, age)
@@ -123,7 +132,7 @@ def mean_limits(
 
 
 def quantity_limits(
-    fit: Fit,
+    fit: Estimated,
     kind: str,
     rows: Distributions,
     given: dict[str, Array],

@@ -27,6 +27,8 @@ _AWAY, _MOST_UNITS = 2.5, 3.0
 _CELLS = 2**19
 # Fits whose log-likelihoods differ by less than this are taken to be the same.
 _DISTINCT = 1e-3
+#: The arguments of `ConstrainedFit.log_departure`.
+Departure = tuple[Array, Array, Array]
 #: Scores some constrained fits, given their profiles, each one's estimand, and which are rivals.
 Merit = Callable[["Profile", "ConstrainedFit", Array, Array], Array]
 

@@ -184,9 +184,9 @@ def mean(rows: Distributions, age: Array | None) -> Estimand:
     """The mean life, of all units or of those that reach `age`."""
     own = rows.distribution
     if age is None:
-        return replace(_life(rows, own.mean), curved=True)
+        return replace(_life(rows, own.mean), curved=True, costly=not own.explicit_quantile)
     estimand = _beyond_age(rows, lambda eta, age, _: own.mean(eta, age), age, np.ones(len(age)))
-    return replace(estimand, curved=True)
+    return replace(estimand, curved=True, costly=True)
 
 
 def restricted_mean(rows: Distributions, until: Array, age: Array | None) -> Estimand:
@@ -207,5 +207,5 @@ def restricted_mean(rows: Distributions, until: Array, age: Array | None) -> Est
         between = np.minimum(start + (end - start) * special.expit(psi), end)
         return np.where(np.isfinite(start), between, end - np.exp(-psi))
 
-    estimand = replace(_of(rows, report, log_odds, rows.offset, until, ages), curved=True)
-    return Integral(**vars(estimand))
+    estimand = _of(rows, report, log_odds, rows.offset, until, ages)
+    return Integral(**vars(replace(estimand, curved=True, costly=True)))

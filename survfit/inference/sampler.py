@@ -50,6 +50,16 @@ class Draws(NamedTuple):
         """What a draw is worth, as a share of an independent one from the posterior."""
         return float(1 / (len(self.weights) * self.weights @ self.weights))
 
+    def first(self, count: int) -> "Draws":
+        """Return at most so many of the draws."""
+        weights = self.weights[:count]
+        return self._replace(thetas=self.thetas[:count], weights=weights / weights.sum())
+
+    def moments(self) -> tuple[Array, Array]:
+        """Return the weighted mean and covariance."""
+        apart = self.thetas - (mean := self.weights @ self.thetas)
+        return mean, (apart.T * self.weights) @ apart
+
     def picks(self, count: int, rng: np.random.Generator) -> Array:
         """Return the places of so many draws of equal weight, by resampling at even steps."""
         places = (np.arange(count) + rng.random()) / count

@@ -75,6 +75,17 @@ class Distribution(ABC):
     def to_time(self, y: Any) -> Array:
         return np.exp(y) if self.log_time else y
 
+    def from_y(self, other: "Distribution", y: Any) -> Array:
+        """Return another distribution's y on this one's scale. No log time is before time 0."""
+        if other.log_time == self.log_time:
+            return y
+        return np.exp(y) if other.log_time else np.log(np.maximum(y, 0.0))
+
+    def hazard_by(self, other: "Distribution", y: Any, eta: Eta) -> Array:
+        """Return the cumulative hazard at another distribution's y."""
+        y = self.from_y(other, y)
+        return np.where(np.isneginf(y), 0.0, self.cumulative_hazard(y, eta))
+
     def units(self, eta: Eta) -> list[Any]:
         """Return for each working parameter a change that alters the distribution markedly."""
         return [np.exp(eta[1]) if self.has_sigma else 1.0, *[1.0] * (len(eta) - 1)]

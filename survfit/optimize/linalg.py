@@ -1,5 +1,7 @@
 """Linear algebra on stacks of small matrices."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -72,3 +74,13 @@ def dot(a: Array, b: Array) -> Array:
 def times(matrix: Array, vector: Array) -> Array:
     """Multiply a stack of vectors by a stack of matrices."""
     return (matrix @ vector[..., None])[..., 0]
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    """Return the block diagonal matrices of some stacks of square ones, which broadcast."""
+    size, start = sum(block.shape[-1] for block in blocks), 0
+    whole = np.zeros((*np.broadcast_shapes(*(block.shape[:-2] for block in blocks)), size, size))
+    for block in blocks:
+        own = slice(start, start + block.shape[-1])
+        whole[..., own, own], start = block, own.stop
+    return whole

@@ -200,6 +200,7 @@ def over_time(
     title: str,
     time: str,
     heading: str | None,
+    notes: Sequence[str] = (),
 ) -> Any:
     """Draw the "survival" or the "hazard". The data are steps, each held until the next time."""
     from survfit.plots import ticks
@@ -233,4 +234,4 @@ def over_time(
         ax.step(*thinned(ax, *curve.data, 1000), where="post", color=colour, lw=0.8, **style)
     set_view(ax, np.concatenate([c.grid[[0, -1]] for c in curves]), view, earlier)
     name = "Surviving" if kind == "survival" else f"Hazard, 1 / {time}"
-    return finish(ax, title, time, name, heading)
+    return finish(ax, title, time, name, heading, notes=notes)

@@ -25,7 +25,7 @@ from survfit.inference import rules
 from survfit.inference.estimand import Estimand
 from survfit.inference.inversion import cautious_root, faded, invert
 from survfit.inference.options import IntervalOptions, Limits
-from survfit.inference.profile import ConstrainedFit, Profile
+from survfit.inference.profile import ConstrainedFit, Departure, Profile
 from survfit.inference.search import Statistic
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
@@ -33,10 +33,10 @@ from survfit.optimize.linalg import times
 from survfit.utils.types import Array
 
 
-def _tangent_log_q(profile: Profile, constrained: ConstrainedFit) -> Array:
-    """Return log|q| from the likelihood's slope as the times move with theta at fixed quantiles."""
-    likelihood, k = profile.likelihood, len(profile.likelihood.designs)
-    model, sample, eta = likelihood.model, likelihood.sample, likelihood.predictors(profile.maxima)
+def tangent_departure(likelihood: Likelihood, maxima: Array, theta: Array) -> Departure:
+    """Take for phi the likelihood's slope as the times move with theta at fixed quantiles."""
+    k = len(likelihood.designs)
+    model, sample, eta = likelihood.model, likelihood.sample, likelihood.predictors(maxima)
     slopes = model.log_survivor(sample.time, *eta)[1 : 1 + k]
     hazard = slopes[0] if model.location else np.exp(model.log_hazard(sample.time, eta))
     moves = likelihood.chain([slope / hazard for slope in slopes])
@@ -52,8 +52,8 @@ def _tangent_log_q(profile: Profile, constrained: ConstrainedFit) -> Array:
             in_time = [(a - b) / (2 * step) for a, b in zip(up[: 1 + k], down, strict=False)]
         return times(moves, in_time[0]), moves @ likelihood.chain(in_time[1:]).transpose(0, 2, 1)
 
-    (top, top_slope), (here, slope) = canonical(profile.maxima), canonical(constrained.theta)
-    return constrained.log_departure(top_slope, slope, top - here)
+    (top, top_slope), (here, slope) = canonical(maxima), canonical(theta)
+    return top_slope, slope, top - here
 
 
 def needs_tangent(likelihood: Likelihood, curved: bool = False) -> bool:
@@ -76,7 +76,8 @@ def adjusted_root(
     """
     root, size = constrained.root, np.abs(constrained.root)
     if tangent:
-        log_ratio = _tangent_log_q(profile, constrained) - np.log(size)
+        departure = tangent_departure(profile.likelihood, profile.maxima, constrained.theta)
+        log_ratio = constrained.log_departure(*departure) - np.log(size)
     else:
         # q is minus the profile's slope, times the root of det J(nuisance) / det J(MLE).
         log_ratio = np.log(-constrained.tangent.slope / root) - constrained.log_volume

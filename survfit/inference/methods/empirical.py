@@ -20,7 +20,7 @@ from survfit.censoring.sample import Sample
 from survfit.inference.estimand import Estimand
 from survfit.inference.inversion import cautious_root, faded, invert
 from survfit.inference.options import IntervalOptions, Limits
-from survfit.inference.profile import ConstrainedFit, Profile
+from survfit.inference.profile import ConstrainedFit, Departure, Profile
 from survfit.inference.search import Statistic
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
@@ -38,6 +38,16 @@ def enough_rows(fit: Fit) -> bool:
     return bool(linalg.eigvalsh(scores @ scores.T, -fit.hessian)[0] > 1e-6)
 
 
+def empirical_departure(units: Likelihood, maxima: Array, theta: Array) -> Departure:
+    """Let sums over the units stand for the covariances of the score at the maximum.
+
+    They are those with itself, with the score at theta, and with the change in log-likelihood.
+    """
+    values, scores = units.contributions(maxima)
+    null_values, null_scores = units.contributions(theta)
+    return scores @ scores.mT, scores @ null_scores.mT, times(scores, values - null_values)
+
+
 def empirical_root(
     profile: Profile,
     constrained: ConstrainedFit,
@@ -46,12 +56,8 @@ def empirical_root(
 ) -> Array:
     """Return R* = R + log|u / R| / R."""
     units, root = replicates or profile.likelihood, constrained.root
-    values, scores = units.contributions(profile.maxima)
-    null_values, null_scores = units.contributions(constrained.theta)
-    # Sums over the units stand for the covariances of the score at the maximum: with the change in
-    # log-likelihood, with itself, and with the score here.
-    change = times(scores, values - null_values)
-    log_u = constrained.log_departure(scores @ scores.mT, scores @ null_scores.mT, change)
+    departure = empirical_departure(units, profile.maxima, constrained.theta)
+    log_u = constrained.log_departure(*departure)
     shift = (log_u - np.log(np.abs(root))) / root
     return faded(root + shift, fallback(profile, constrained), constrained)
 

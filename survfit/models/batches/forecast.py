@@ -28,7 +28,6 @@ from survfit.likelihood.loglik import CHUNK
 from survfit.likelihood.wrapper import Wrapper
 from survfit.models.batches.draws import draw_thetas
 from survfit.models.batches.likelihood import BatchLikelihood
-from survfit.models.batches.limits import FEW_BATCHES
 from survfit.models.batches.model import RandomBatch
 from survfit.models.batches.shifts import ShiftLaws, draw_shifts, nodes_about, shift_laws
 from survfit.optimize.quadrature import sobol
@@ -99,8 +98,7 @@ class BatchFleet(Fleet):
         else:
             found = inference.draws(method, request, rng)
             thetas = found.thetas[rng.permutation(found.picks(len(points), rng))]
-            note = join_notes(found.note, FEW_BATCHES if len(fit.theta) else "")
-            method = found.method
+            method, note = found.method, found.note
         p = np.c_[points[:, :even], rng.random((len(points), len(self.batches) - even))]
         sd = np.reshape(self._fitted.typical(thetas)[-1], (-1, 1))
         p[:, known:] = sd * special.ndtri(p[:, known:])

@@ -1,6 +1,7 @@
 """Inference with random batches, of which there are often only a few."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -9,14 +10,16 @@ from scipy import special
 
 from survfit.censoring.plans.laws import Laws
 from survfit.formula.table import Table
+from survfit.inference import rules
 from survfit.inference.base import Inference
 from survfit.inference.estimand import Estimand
+from survfit.inference.factor import Factor, plain_factor
 from survfit.inference.forecast import Fleet
 from survfit.inference.interpolation import TOLERANCE
 from survfit.inference.limits import REGULAR, Method
 from survfit.inference.null_law import NestedFit, NullLaw
 from survfit.inference.options import METHODS, IntervalOptions, Limits, join_notes
-from survfit.inference.sampler import predictive_life
+from survfit.inference.sampler import Draws, predictive_life
 from survfit.inference.surfaces import profile_curve
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
@@ -115,6 +118,23 @@ class BatchInference(Inference, model=RandomBatch):
         given.loading[:, 0, -1] = 1.0
         draws = draws._replace(thetas=np.c_[draws.thetas, shifts])
         return predictive_life(draws, np.r_[fit.theta, 0.0], given, age, request)
+
+    def factor(self, request: IntervalOptions) -> Factor | None:
+        method = self.choose(replace(request, method="auto"))[0]
+        if method not in _OWN:
+            return super().factor(request)
+        method = "profile" if request.method == "profile" else method
+        mismatch = self._own[method].strata.mismatch
+        return plain_factor(self.about(method), 1 + rules.BATCH_WIDENING * mismatch, cautious=True)
+
+    def draws(self, method: str, request: IntervalOptions, rng: np.random.Generator) -> Draws:
+        if self.obstacle("integrated") or method in ("bootstrap", "asymptotic"):
+            found = super().draws(method, request, rng)
+            return found._replace(
+                note=join_notes(found.note, FEW_BATCHES if self.fit.cov.size else "")
+            )
+        points = sobol(max(request.n_resamples // 10, 1000), len(self.fit.theta) + 1, rng)
+        return draw_thetas(self.fit, points)._replace(method="profile")
 
     def fleet(self, fleet: Fleet, table: Table | None, rows: Array | None) -> Fleet:
         if rows is not None:

@@ -33,7 +33,7 @@ def _obstacle(data: ExponentialData, method: str, closed_form: bool) -> str:
     planned = data.tests is not None
     if method in ("empirical", "averaged", "widened", "jackknife"):
         return "needs a regular likelihood"
-    if method in ("fiducial", "integrated"):
+    if method in ("fiducial", "integrated", "combined", "drawn", "posterior"):
         return "is not for the two-parameter exponential"
     if method in ("wald", "profile"):
         return ""
@@ -152,6 +152,14 @@ def _simulated(data: ExponentialData, method: str, request: IntervalOptions) -> 
     if method == "bootstrap" or (method == "pivotal" and data.gaps):
         return _refitted(data, request)
     return _drawn(data, "exact" if method == "pivotal" else method, request), ""
+
+
+@np.errstate(all="ignore")
+def parameter_draws(data: ExponentialData, request: IntervalOptions) -> tuple[Draws, str, str]:
+    """Return draws for any function of both parameters, with their method and any note."""
+    method, note = _choose(data, request, False)
+    draws, lost = _simulated(data, method, request)
+    return draws, method, join_notes(note, lost)
 
 
 @np.errstate(all="ignore")

@@ -59,6 +59,16 @@ class JointInference(Inference):
         return find_limits("conditional", method, self.fit, estimand, request)
 
 
+class AnyFunctionInference(Inference):
+    """For functions that the conditional limits don't cover. Chance picks each failure's line."""
+
+    own_default = "empirical"
+    refused = dict.fromkeys(
+        set(REGULAR) - {"wald", "profile", "empirical"},
+        "doesn't apply to this quantity of JointWeibull",
+    )
+
+
 def joint_replicates(fit: Fit, joint: JointFit) -> Replicates:
     """Return the sample with its maximum likelihood fit, and the way to get more such."""
     shape, *log_rates = estimate(joint.y[None], joint.line[None], joint.counts, "mle")[0]

@@ -37,7 +37,7 @@ def failure_counts(fit: Fit) -> tuple[float, float]:
     return fit.n_events + (not fit.plan.stops_at_failures), fit.n_events
 
 
-def _per_theta(fit: Fit) -> float:
+def per_theta(fit: Fit) -> float:
     """Return the change in the log of the mean of T^shape for a unit of theta."""
     return fit.likelihood.x[0, 0] * cast(LocationScale, fit.model).known_shape(fit.likelihood)
 
@@ -47,7 +47,7 @@ def scale_limits(fit: Fit, request: IntervalOptions) -> list[Array]:
     (most, r), tail = failure_counts(fit), request.tail
     shortest = np.log((r or 1) / special.gammainccinv(most, tail))
     longest = np.log(r / special.gammaincinv(r, tail)) if r else FAR
-    return [fit.theta + change / _per_theta(fit) for change in (shortest, longest)]
+    return [fit.theta + change / per_theta(fit) for change in (shortest, longest)]
 
 
 def exact(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
@@ -58,7 +58,7 @@ def exact(fit: Fit, estimand: Estimand, request: IntervalOptions) -> Limits:
     lower, upper = np.minimum(*ends), np.maximum(*ends)
     if estimand.null is None:
         return Limits(lower, upper, "exact")
-    per_log_mean = estimand.loading[:, 0, 0] / _per_theta(fit)  # only a coefficient has a null
+    per_log_mean = estimand.loading[:, 0, 0] / per_theta(fit)  # only a coefficient has a null
     pivot = (r or 1) * np.exp((estimand.value(fit.theta) - estimand.null) / per_log_mean)
     tails = special.gammaincc(most, pivot), special.gammainc(r, pivot)
     return Limits(lower, upper, "exact", "", *np.where(per_log_mean > 0, tails, tails[::-1]))

@@ -30,6 +30,7 @@ from survfit.likelihood.objective import Objective
 from survfit.likelihood.wrapper import Held
 from survfit.models.modes.labels import read_modes
 from survfit.models.modes.series import Series, modes_of
+from survfit.optimize.linalg import block_diagonal
 from survfit.optimize.newton import Ascent, Maximum, Sums, maximise, newton
 from survfit.utils.options import listing, plural
 from survfit.utils.types import Array
@@ -240,12 +241,8 @@ def separable(sample: Sample) -> bool:
 
 
 def _joined_sums(each: Sequence[Sums]) -> Sums:
-    gradient, start = np.concatenate([sums.gradient for sums in each], axis=1), 0
-    hessian = np.zeros((*gradient.shape, gradient.shape[1]))
-    for sums in each:
-        own = slice(start, start + sums.gradient.shape[1])
-        hessian[:, own, own], start = sums.hessian, own.stop
-    return Sums(reduce(np.add, (sums.value for sums in each)), gradient, hessian)
+    values, gradients, hessians = zip(*each, strict=True)
+    return Sums(reduce(np.add, values), np.hstack(gradients), block_diagonal(hessians))
 
 
 def _joined(maxima: Sequence[Maximum]) -> Maximum:

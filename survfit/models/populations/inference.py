@@ -18,6 +18,7 @@ from survfit.families.family import NaturalParameter
 from survfit.inference import quantities, rules
 from survfit.inference.base import Inference
 from survfit.inference.estimand import Estimand
+from survfit.inference.factor import Factor, plain_factor
 from survfit.inference.inversion import invert, signed_root
 from survfit.inference.large_samples import FAILURES_PER_PARAMETER, FEWEST_FAILURES
 from survfit.inference.limits import REGULAR, Method
@@ -65,6 +66,11 @@ class PopulationInference(Inference):
     @property
     def methods(self) -> Mapping[str, Method]:
         return REGULAR | {"widened": Method(self._widened, 1)}
+
+    def factor(self, request: IntervalOptions) -> Factor | None:
+        if self.default()[0] != "widened":
+            return super().factor(request)
+        return plain_factor(self.fit, self.widening(), cautious=True)
 
     def ridge_widening(self) -> float:
         """The whole population's life is better known than a part's parameters."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from survfit.inference.base import Inference
 from survfit.inference.estimand import Estimand
+from survfit.inference.factor import Factor
 from survfit.inference.limits import REGULAR, Method, find_limits
 from survfit.inference.options import METHODS, IntervalOptions, Limits
 from survfit.inference.sampler import Draws, predictive_life
@@ -113,6 +114,10 @@ class ThresholdInference(Inference, model=Threshold):
         if method == "auto" and self.default()[0] == "fiducial":
             return fiducial_draws(self.fit).draws
         return super().draws(method, request, rng)
+
+    def factor(self, request: IntervalOptions) -> Factor | None:
+        """The likelihood has a spike at the first failure, which only integration tames."""
+        return None if self.default()[0] == "fiducial" else super().factor(request)
 
     def irregular(self, small: Likelihood, large: Likelihood) -> bool:
         free = [isinstance(m, Threshold) and not m.known for m in (small.model, large.model)]

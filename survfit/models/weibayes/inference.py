@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from survfit.censoring.sample import Sample
+from survfit.inference.base import Inference
 from survfit.inference.estimand import Estimand
 from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit
-from survfit.models.location_scale.exact import failure_counts, one_scale
+from survfit.models.location_scale.exact import failure_counts, one_scale, per_theta
 from survfit.models.location_scale.inference import FamilyInference
 from survfit.models.weibayes.model import KnownShape
+from survfit.optimize.newton import maximise
 from survfit.utils.types import Array
 
 _NONE_FAILED = "There are no failures, so the estimate and the upper limit of life are infinite."
@@ -45,6 +48,23 @@ class WeibayesInference(FamilyInference, model=KnownShape):
                 f'{100 * request.level:.12g}% bound, give alternative="greater".'
             )
         return limits.noted(note)
+
+    def extremes(self, method: str) -> tuple[Inference | None, Inference | None]:
+        """As for one fit, the shortest life allows for one more failure than was seen."""
+        coarse = self.default()[0] == "exact" and not self.fit.plan.stops_at_failures
+        if not (self.unfailed or (coarse and method not in ("wald", "profile"))):
+            return super().extremes(method)
+        most, r = failure_counts(self.fit)
+        return self._stopped_at(most), self._stopped_at(r) if r else None
+
+    def _stopped_at(self, failures: float) -> Inference:
+        """Return the inference of a test that had this total time when so many had failed."""
+        fit, whole = self.fit, self.fit.likelihood
+        theta = fit.theta + np.log((fit.n_events or 1) / failures) / per_theta(fit)
+        row = whole.rows([0])
+        sample = Sample(row.predictors(theta)[0], np.array([float(failures)]))
+        test = replace(row, sample=sample, tests=np.zeros(1, dtype=np.intp))
+        return FamilyInference(fit.about(test, maximise(test, theta[None], 1e-9)))
 
     def future_life(
         self, rows: Distributions, age: Array | None, request: IntervalOptions

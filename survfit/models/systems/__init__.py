@@ -1,0 +1,1 @@
+"""Systems of independent parts, each with a fit of its own."""
