@@ -24,6 +24,7 @@ from survfit.inference.base import Inference
 from survfit.inference.estimand import Estimand
 from survfit.inference.options import METHODS, SYMMETRIC, IntervalOptions, Limits, gathered
 from survfit.inference.user_function import Functions, UserFunction
+from survfit.likelihood.fit import Fit
 from survfit.utils.keywords import CheckedKeywords
 from survfit.utils.options import N_RESAMPLES, choose, listing, nearest
 from survfit.utils.report import Summary
@@ -194,14 +195,20 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
     def _n_parameters(self) -> int:
         return len(self.params_)
 
+    def _refuse_prior(self, what: str) -> None:
+        if isinstance(self._fitted, Fit):
+            self._fitted.refuse_prior(what)
+
     @property
     def aic_(self) -> float:
         """Akaike's information criterion."""
+        self._refuse_prior("An information criterion")
         return 2 * self._n_parameters - 2 * self.loglik_
 
     @property
     def bic_(self) -> float:
         """The Bayesian information criterion, with the number of units as the sample size."""
+        self._refuse_prior("An information criterion")
         return self._n_parameters * float(np.log(self.n_units_)) - 2 * self.loglik_
 
     def confint(
@@ -228,7 +235,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
             "auto" takes the most accurate method that applies. The others are "wald",
             "asymptotic", "profile", "score", "adjusted", "empirical", "conditional", "cube_root",
             "averaged", "widened", "fiducial", "integrated", "jackknife", "pivotal", "bootstrap" and
-            "exact". One that doesn't apply is refused.
+            "exact". One that doesn't apply is refused. A fit with a prior has only "posterior".
         alternative : {"two-sided", "greater", "less"}
             "greater" gives a lower bound and "less" an upper bound.
         n_resamples, random_state, n_jobs, progress
@@ -369,7 +376,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
 
         notes = [limits.note, *about.notes]
         if about.one_sample:
-            tables["Life"], note = life_table(self, request)
+            tables["Life"], note = _life_table(self, request)
             notes += [] if note in limits.note else [note]
 
         counts = ", ".join(f"{_count(n)} {kind}" for kind, n in about.tally.items() if n)
@@ -380,8 +387,10 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         facts["Censoring"] = about.plan.describe(source.response)
         if source.n_missing:
             facts["Dropped"] = describe_missing(source.missing, source.n_missing)
-        facts["Log-likelihood"] = f"{self.loglik_:.3f} (AIC {self.aic_:.2f}, BIC {self.bic_:.2f})"
-        facts["Limits"] = f"{request.describe()}, method {limits.method}"
+        credible = limits.method == "posterior"
+        criteria = "at the medians" if credible else f"AIC {self.aic_:.2f}, BIC {self.bic_:.2f}"
+        facts["Log-likelihood"] = f"{self.loglik_:.3f} ({criteria})"
+        facts["Limits"] = f"{request.describe(credible)}, method {limits.method}"
         if limits.method in METHODS:
             facts["That is"] = METHODS[limits.method]
         return Summary(about.title, facts, tables, [*filter(None, notes)])
@@ -417,6 +426,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         >>> sf.ExponentialAFT("minutes ~ log(kv)").fit(fluid).goodness_of_fit().pvalue < 0.05
         True
         """
+        self._refuse_prior("A test of fit")
         if self.n_events_ <= self._n_parameters:
             raise DataError(
                 f"A test of fit needs more failures than the model's {self._n_parameters} "
@@ -434,7 +444,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         )
 
 
-def life_table(model: Any, request: IntervalOptions) -> tuple[pd.DataFrame, str]:
+def _life_table(model: Any, request: IntervalOptions) -> tuple[pd.DataFrame, str]:
     """Return B10, the median and the mean of one law of life with their limits, and any note."""
     options = dict(vars(request))
     with held_warnings():

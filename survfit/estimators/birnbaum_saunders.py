@@ -46,7 +46,7 @@ class BirnbaumSaunders(Regression):
         How Monte Carlo EM fits each filled-in sample.
     random_state : int or Generator, optional
         Seeds Monte Carlo EM.
-    formula, scale_formula, cov_type, cluster, penalty, missing, context, fixed, threshold
+    formula, scale_formula, cov_type, cluster, penalty, missing, context, fixed, prior, threshold
         As for `WeibullAFT`.
 
     Examples
@@ -80,6 +80,7 @@ class BirnbaumSaunders(Regression):
         context: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
         threshold: bool = False,
+        prior: Mapping[str, Any] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -102,7 +103,7 @@ class BirnbaumSaunders(Regression):
         super()._check_data(sample, designs, tests)
         layout = layout_of(sample, designs, tests)
         require("bias_correction", self.bias_correction, layout, _CORRECTIONS)
-        if self.fixed or self.threshold:
+        if self.fixed or self.prior or self.threshold:
             return
         if layout == "left_type2":  # 1 / T has the parameters alpha and 1 / beta
             check_existence(Sample(-sample.time, sample.failed, sample.between), "beta to 0")
@@ -118,6 +119,7 @@ class BirnbaumSaunders(Regression):
             request.method != "asymptotic"
             or options["cov_type"] not in ("observed", "expected")
             or options.get("fixed")
+            or fit.credible
             or not isinstance(fit.model, LocationScale)
             or layout_of(fit.sample, fit.designs, fit.likelihood.tests) not in ("complete", "type2")
         ):

@@ -152,6 +152,7 @@ class Diagnosis(CheckedKeywords):
         9         0.92   0.65
         """
         fit = self._fitted
+        fit.refuse_prior("influence")
         choose("kind", kind, ("dfbeta", "dfbetas"))
         units, _ = rows.one_unit_each(fit.likelihood)
         index, jacobian = _labels(fit, units, data), fit.coordinates.jacobian(fit.theta)

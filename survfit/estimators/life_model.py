@@ -24,7 +24,7 @@ class LifeModel(LikelihoodEstimator):
         Its right side is the linear predictor of the first parameter, on the scale of its link.
     formulas : dict, optional
         A right side for any other parameter, as in ``{"growth": "~ lot"}``.
-    fixed, cov_type, cluster, penalty, missing, context
+    fixed, prior, cov_type, cluster, penalty, missing, context
         As for `WeibullAFT`.
 
     Examples
@@ -57,6 +57,7 @@ class LifeModel(LikelihoodEstimator):
         penalty: float = 0.0,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
+        prior: Mapping[str, Any] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -79,7 +80,7 @@ class AFT(Regression):
         Such as ``scipy.stats.invgauss``, or the name of that or of one of survfit's families.
     formulas : dict, optional
         A right side for any shape, as in ``{"c": "~ lot"}``. A positive one is modelled by its log.
-    fixed, cov_type, cluster, penalty, missing, context, scale_formula
+    fixed, prior, cov_type, cluster, penalty, missing, context, scale_formula
         As for `WeibullAFT`.
     method, threshold
         As for `WeibullAFT`. Like ``id=`` and ``(1 | batch)``, they need one of survfit's families.
@@ -108,5 +109,6 @@ class AFT(Regression):
         method: str = "mle",
         scale_formula: str | None = None,
         threshold: bool = False,
+        prior: Mapping[str, Any] | None = None,
     ) -> None:
         self._keep(locals())

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
@@ -20,12 +21,13 @@ from survfit.estimators.diagnosis import Diagnosis
 from survfit.estimators.extensions import EXTENSIONS
 from survfit.estimators.grid import Grid, distributions, fit_grid
 from survfit.estimators.plotting.regression import RegressionPlots
+from survfit.estimators.priors import all_have_priors, check_prior, posterior_fit, starting_fits
 from survfit.estimators.quantity import frozen, predict_quantity
 from survfit.estimators.scoring import mean_loglik, scored_rows
 from survfit.estimators.simulation import fits_frame, simulated_responses
 from survfit.estimators.summary import Description, describe
 from survfit.exceptions import DataError, warn
-from survfit.formula.design import Design, share_built
+from survfit.formula.design import Built, Design, share_built
 from survfit.formula.model_data import Rows, select_rows
 from survfit.formula.parse import batch_column
 from survfit.formula.table import Positions, Table
@@ -34,6 +36,7 @@ from survfit.inference.base import Inference
 from survfit.inference.estimand import Estimand
 from survfit.inference.methods.wald import standard_errors
 from survfit.inference.options import IntervalOptions, Limits
+from survfit.inference.posterior import PosteriorInference
 from survfit.likelihood.batch import simulate_fits
 from survfit.likelihood.coordinates import LINKS
 from survfit.likelihood.covariance import COV_TYPES
@@ -41,6 +44,7 @@ from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit, fit_sample
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.likelihood.model import SPREAD, Model
+from survfit.likelihood.prior import prior_coordinates, read_priors
 from survfit.models.batches.likelihood import BatchLikelihood
 from survfit.models.batches.model import RandomBatch
 from survfit.models.exposure.model import by_last_row
@@ -69,8 +73,8 @@ _CHAINED = (
 class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots, Estimator):
     """Fits a `Model` by maximum likelihood.
 
-    A subclass has the options `formula`, `fixed`, `cov_type`, `cluster`, `penalty`, `missing` and
-    `context`, and gives `_model`. The hooks take the options as they were at the fit.
+    A subclass has the options `formula`, `fixed`, `prior`, `cov_type`, `cluster`, `penalty`,
+    `missing` and `context`, and gives `_model`. The hooks take the options as they were at the fit.
     """
 
     _fitted: Fit
@@ -81,6 +85,7 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
     # The options that every subclass has.
     formula: str | None
     fixed: Mapping[str, float] | None
+    prior: Mapping[str, Any] | None
     cov_type: str
     cluster: str | None
     penalty: float
@@ -128,7 +133,8 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
 
     def _inference(self, method: str = "auto") -> Inference:
         """Return what finds the fit's limits, by a method."""
-        return Inference.of(for_limits(self._fitted), method)
+        fit = self._fitted
+        return PosteriorInference(fit) if fit.credible else Inference.of(for_limits(fit), method)
 
     def _uncertainty(self, method: str = "auto") -> tuple[Inference, Array]:
         return self._inference(method), self._fitted.estimate
@@ -172,7 +178,7 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
         DataError
             If the data or an option can't be used.
         NoMaximumError
-            If the likelihood has no finite maximum.
+            If the likelihood has no finite maximum; or with a prior, the posterior is improper.
 
         Examples
         --------
@@ -187,6 +193,7 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
         options = self._options()
         model = self._model(options)
         formulas = self._formulas(options, model)
+        with_prior = check_prior(options, not is_dask(X))
         if is_dask(X):
             with one_blas_thread:
                 given = options, formulas, X, y, sample_weight
@@ -203,24 +210,67 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
             context=self.context,
             log_time=model.positive,
         )
-        if learnt := self._learn(options, rows):
-            model = self._model(options, **learnt)
+        if with_prior:
+            self._fitted = self._posterior(options, rows, list(formulas))
+        else:
+            mle = self._maximum(options, rows, list(formulas), cluster, model)
+            self._fitted = self._estimate(by_last_row(mle))
+        return self
+
+    def _read(
+        self, model: Model, rows: Rows, formulas: list[str]
+    ) -> tuple[Sample, Array | None, list[Design | None], list[Built | None]]:
+        """Return the sample, its life tests, and each parameter's design with its columns."""
         sample, tests = model.read(rows)
         if sample.unit is None and sample.entry is not None and chained(sample):
             warn(_CHAINED)
-        found = rows.learn(self.context or {})
-        designs = model.designs([design for design, _ in found], list(formulas))
+        designs, built = zip(*rows.learn(self.context or {}), strict=True)
+        shared = share_built(model.designs(built, formulas))
+        return sample, tests, model.designs(designs, formulas), shared
+
+    def _maximum(
+        self,
+        options: dict[str, Any],
+        rows: Rows,
+        formulas: list[str],
+        cluster: Any = None,
+        model: Model | None = None,
+    ) -> Fit:
+        """Return the maximum likelihood fit. `model` is that of the options alone, if at hand."""
+        if (learnt := self._learn(options, rows)) or model is None:
+            model = self._model(options, **learnt)
+        sample, tests, designs, built = self._read(model, rows, formulas)
         self._check_data(sample, designs, tests)
-        built = share_built(model.designs([each for _, each in found], list(formulas)))
         clusters = None
         if cluster is not None:
             clusters, labels = pd.factorize(rows.labels["cluster"])
             warn_of_near_twins(labels, cluster if isinstance(cluster, str) else "cluster")
-        long = len(sample) > CHUNK and len(found[0][0].names) < _WIDE
+        long = len(sample) > CHUNK and len(cast(Design, designs[0]).names) < _WIDE
         with one_blas_thread if long else nullcontext():
-            fit = fit_sample(model, sample, tests, designs, built, rows.source(options), clusters)
-        self._fitted = self._estimate(by_last_row(fit))
-        return self
+            return fit_sample(model, sample, tests, designs, built, rows.source(options), clusters)
+
+    @one_blas_thread
+    def _posterior(self, options: dict[str, Any], rows: Rows, formulas: list[str]) -> Fit:
+        """Return the fit under the priors, starting from some maxima of the likelihood."""
+        learnt, fixed = self._learn(options, rows), options["fixed"]
+        model = self._model(options, **learnt)
+        sample, tests, designs, built = self._read(model, rows, formulas)
+        priors = read_priors(model, designs, options)
+        coordinates = prior_coordinates(model, designs, built, sample, fixed, priors)
+
+        def maximum(held: dict[str, float]) -> Fit:
+            return self._maximum(options | {"fixed": {**(fixed or {}), **held}}, rows, formulas)
+
+        starts = starting_fits(maximum, priors, all_have_priors(model, designs, fixed, priors))
+        if starts[1]:  # a differenced family has learnt its units there
+            model = self._model(options, **starts[1][0].model.learnt() | learnt)
+        likelihood = model.objective(
+            replace(coordinates.likelihood(model, sample, built), tests=tests)
+        )
+        blank = partial(Fit, likelihood, coordinates, designs, rows.source(options))
+        fit = posterior_fit(likelihood, coordinates, priors, starts, blank)
+        (whole := by_last_row(fit)).memo.update(fit.memo)
+        return whole
 
     def _restore(self, state: dict[str, Any]) -> Fit:
         return Fit.from_state(state, self._model(state["source"]["options"], **state["model"]))
@@ -329,6 +379,7 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
         from survfit.estimators.results import CensoredModel, CensoredResults
 
         fit = self._fitted
+        fit.refuse_prior("results_")
         return CensoredResults(CensoredModel(self._with(fit)), fit.estimate, fit.cov, fit.cov_type)
 
     @property
@@ -461,6 +512,7 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
         0.8
         """
         fit = self._fitted
+        fit.refuse_prior("simulate_fits")
         options: Any = {"random_state": random_state, "n_jobs": n_jobs, "progress": progress}
         (thetas,), converged = simulate_fits(fit.likelihood, fit.estimate, n_resamples, **options)
         with np.errstate(all="ignore"):

@@ -22,6 +22,7 @@ from survfit.exceptions import DataError, warn
 from survfit.formula.model_data import Rows
 from survfit.inference.estimand import Estimand
 from survfit.inference.options import IntervalOptions, join_notes
+from survfit.inference.posterior import PosteriorInference
 from survfit.likelihood.existence import check_counts
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
@@ -76,8 +77,8 @@ class CompetingModes(LikelihoodEstimator):
         As for `AFT`. A dict gives each mode its own.
     formulas : dict, optional
         A right side for any mode's location in place of the formula's, as in ``{"seal": "~ bar"}``.
-    fixed : dict, optional
-        Known values, as in ``{"seal:shape": 2}``.
+    fixed, prior : dict, optional
+        Known values, as in ``{"seal:shape": 2}``, and priors by the same names.
     scale_formula, cov_type, cluster, penalty, missing, context
         As for `WeibullAFT`, but for ``cov_type="expected"``.
 
@@ -128,6 +129,7 @@ class CompetingModes(LikelihoodEstimator):
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
         formulas: Mapping[Any, str] | None = None,
+        prior: Mapping[str, Any] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -194,11 +196,11 @@ class CompetingModes(LikelihoodEstimator):
     def modes_(self) -> dict[Hashable, Any]:
         """Each mode's own regression, by its label.
 
-        With unknown modes or interval censoring the modes have no likelihoods of their own. Each
+        With unknown modes, interval censoring or a prior, the modes are fitted together. Each
         then has the estimates, limits and predictions that the joint fit gives it.
         """
         inference = ModesInference(self._fitted)
-        if not inference.separable:
+        if self._fitted.credible or not inference.separable:
             return {label: ModeOfSystem(self, label) for label in self._modes.labels}
         return {label: own_regression(inference, j) for j, label in enumerate(self._modes.labels)}
 
@@ -217,7 +219,10 @@ class CompetingModes(LikelihoodEstimator):
         model = self._modes.only([j for j, label in enumerate(labels) if label in asked])
         old = fit.objective
         if isinstance(old, Likelihood):
-            return self._with(replace(fit, objective=replace(old, model=model)))
+            own = replace(fit, objective=replace(old, model=model))
+            if fit.credible:  # the posterior is that of all the modes
+                own.memo["posterior"] = PosteriorInference(fit).posterior
+            return self._with(own)
         detached = Detached(model, old.widths, old.summary, old.plan)
         return self._with(replace(fit, objective=detached))
 

@@ -98,7 +98,7 @@ class LimitedFailure(_Subpopulations):
         As for `AFT`.
     fraction_formula : str, optional
         A right side, such as ``"~ plant"``, for the logit of the fraction.
-    scale_formula, fixed, cov_type, cluster, penalty, missing, context
+    scale_formula, fixed, prior, cov_type, cluster, penalty, missing, context
         As for `WeibullAFT`.
 
     References
@@ -128,6 +128,7 @@ class LimitedFailure(_Subpopulations):
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
         scale_formula: str | None = None,
+        prior: Mapping[str, Any] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -174,7 +175,7 @@ class Mixture(_Subpopulations):
         As for `AFT`.
     components : int, default 2
         From 2 to 5.
-    scale_formula, fixed, cov_type, cluster, penalty, missing, context
+    scale_formula, fixed, prior, cov_type, cluster, penalty, missing, context
         As for `WeibullAFT`; for example ``fixed={"1:shape": 1}``.
 
     References
@@ -204,6 +205,7 @@ class Mixture(_Subpopulations):
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
         scale_formula: str | None = None,
+        prior: Mapping[str, Any] | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -49,6 +49,10 @@ class Regression(LikelihoodEstimator):
     fixed : dict, optional
         Known values, by any name in `params_` or `textbook_params_`, as in ``{"shape": 2}``. They
         stay there with a standard error of 0, and `aic_` doesn't count them.
+    prior : dict, optional
+        What is known of any parameters that `fixed` takes, as in ``{"shape": (1.5, 3)}``: a range
+        that holds 99% of a normal law (lognormal for a positive parameter, logit-normal for a
+        share), or a frozen scipy law. Estimates are then posterior medians, and limits credible.
     threshold : bool, default False
         For a model of log time, whether life begins at a threshold, which then ends `params_`.
 
@@ -79,6 +83,7 @@ class Regression(LikelihoodEstimator):
         context: Mapping[str, Any] | None = None,
         fixed: Mapping[str, float] | None = None,
         threshold: bool = False,
+        prior: Mapping[str, Any] | None = None,
     ) -> None:
         self._keep(locals())
 

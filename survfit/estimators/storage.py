@@ -13,7 +13,7 @@ import numpy as np
 
 from survfit.exceptions import DataError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _transform_from_1(kept: dict[str, Any]) -> dict[str, Any]:
@@ -89,8 +89,13 @@ def _from_1(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"fitted": new | {"source": _source_from_1(old)}}
 
 
+def _from_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 3 adds fits with a prior, which an older survfit would take for maxima."""
+    return state
+
+
 #: For each older version, a function that returns its state in the next version's format.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_1}
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_1, 2: _from_2}
 
 
 def check_version(version: int) -> None:

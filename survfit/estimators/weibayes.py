@@ -80,7 +80,7 @@ class Weibayes(LikelihoodEstimator):
     shape : float, default 2
         The Weibull shape, from earlier data on the same mode of failure. The limits are only as
         good as this value. With 1, the scale is the mean time between failures.
-    fixed, cov_type, cluster, penalty, missing, context
+    fixed, prior, cov_type, cluster, penalty, missing, context
         As for `WeibullAFT`.
 
     References
@@ -113,6 +113,7 @@ class Weibayes(LikelihoodEstimator):
         penalty: float = 0.0,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
+        prior: Mapping[str, Any] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -127,6 +128,8 @@ class Weibayes(LikelihoodEstimator):
         positive("shape", self.shape)
         if isinstance(self.fixed, Mapping) and {"shape", "sigma"} & set(self.fixed):
             raise DataError("Weibayes takes its shape from shape=, so leave it out of fixed.")
+        if isinstance(self.prior, Mapping) and {"shape", "sigma"} & set(self.prior):
+            raise DataError("Weibayes takes its shape as known. For a prior on it, use WeibullAFT.")
 
     def _options(self) -> dict[str, Any]:
         options = super()._options()

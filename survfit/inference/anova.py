@@ -24,7 +24,8 @@ from survfit.utils.types import Array, RandomState
 
 
 def check_testable(fit: Fit) -> None:
-    """Refuse a penalised fit, and warn that the test ignores a robust covariance."""
+    """Refuse a prior or a penalty, and warn that the test ignores a robust covariance."""
+    fit.refuse_prior("A likelihood ratio test")
     if fit.likelihood.penalty is not None:
         raise DataError("A likelihood ratio test needs fits without a penalty; refit with 0.")
     if fit.robust:

@@ -51,7 +51,7 @@ _ONE_MORE = "Each Weibayes fit is allowed one more failure than it had, on the c
 def _combined_root(factors: Sequence[Factor], profile: Profile, fits: ConstrainedFit) -> Array:
     """Return R* = R + log|u / R| / R, where u comes from the factors' departures, stacked.
 
-    Where one fit or another could bring the limit about, as in a series, the surface of constant
+    Where one part of a system or another could bring the limit about, the surface of constant
     psi curves towards the estimate, and R* narrows the limits on the strength of it. That is wrong
     if only one of them truly matters. The posterior's R* has the same term with the opposite sign
     (Fraser, Reid, Marras and Yi, 2010), so their mean has none, and is taken if it is the wider.
@@ -65,8 +65,9 @@ def _combined_root(factors: Sequence[Factor], profile: Profile, fits: Constraine
         log_u = fits.log_departure(block_diagonal(top), block_diagonal(here), np.hstack(change))
         shifts.append((log_u - np.log(np.abs(root))) / root)
     shift = np.mean(shifts, axis=0)
-    flat = (shift + (np.log(-fits.tangent.slope / root) - fits.log_volume) / root) / 2
-    shift = np.where((flat - shift) * root < 0, flat, shift)
+    if profile.estimand.distribution is not None:  # of a system's life
+        flat = (shift + (np.log(-fits.tangent.slope / root) - fits.log_volume) / root) / 2
+        shift = np.where((flat - shift) * root < 0, flat, shift)
     if any(each.cautious for each in factors):
         shift = np.where(shift * root > 0, 0.0, shift)
     margin = rules.IRREGULAR_MARGIN / np.sqrt(max(min(f.fit.n_events for f in factors), 1))
@@ -133,7 +134,7 @@ class _Joint:
 
     @np.errstate(all="ignore")
     def limits(self, estimand: Estimand, request: IntervalOptions) -> Limits:
-        own = replace(estimand.given(self.estimate, self.free), curved=True)
+        own = replace(estimand.given(self.estimate, self.free), curved=True, arbitrary=True)
         if len(self.parts) == 1 and request.method != "drawn":
             usual = request.method == "combined" and not self.credible
             return self.parts[0].limits(own, replace(request, method="auto") if usual else request)

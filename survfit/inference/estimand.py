@@ -39,6 +39,9 @@ class Estimand:
     additive: bool = False
     #: Whether psi, like a mean and unlike a quantile, is far from linear in a location and scale.
     curved: bool = False
+    #: Whether psi may be any function, so that even a concave likelihood can have several peaks
+    #: among the thetas that give it one value.
+    arbitrary: bool = False
     #: Whether each value takes a quadrature, so that quantiles of psi come from fewer draws.
     costly: bool = False
     #: Where a test is wanted, psi under its null hypothesis; NaN for an estimand that has none.

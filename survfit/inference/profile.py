@@ -23,6 +23,8 @@ _PLAIN_STEPS = 3
 _RIDGE = 1e-4
 # Other starts lie so many standard errors from the estimate, and at most so many natural units.
 _AWAY, _MOST_UNITS = 2.5, 3.0
+# Among several fits, so many get a start of their own if the estimand is an integral.
+_COSTLY_STARTS = 3
 # Constrained fits from other starts, times their rows, that are run at a time.
 _CELLS = 2**19
 # Fits whose log-likelihoods differ by less than this are taken to be the same.
@@ -132,7 +134,7 @@ class Profile:
     @property
     def one_peak(self) -> bool:
         """Whether a constrained fit has one local maximum, so that any start will do."""
-        return self.likelihood.model.log_concave(self.likelihood)
+        return self.likelihood.model.log_concave(self.likelihood) and not self.estimand.arbitrary
 
     def _way(self, surface: Estimand, start: Array) -> Array:
         """Return the direction in theta along which a fit returns to its surface.
@@ -234,10 +236,19 @@ class Profile:
         rest_of_it = step, error, slope, sums.value, sums.value - at_start, regularity
         return ConstrainedFit(theta, root, tangent, log_volume, *rest_of_it)
 
-    def _other_starts(self) -> Array:
+    def _other_starts(self, side: Array) -> Array:
         """Return thetas of shape (starts, estimands, size), spread over the likelihood's ridges."""
         starts = [self.theta, *(np.broadcast_to(peak, self.theta.shape) for peak in self.peaks)]
-        for i in (part.start for part in self.likelihood.slices[1:] if part.stop > part.start):
+        fits = self.likelihood.independent
+        if len(fits) > 1:  # each in turn takes psi towards its side, the weightiest first
+            places = np.arange(self.theta.shape[1])
+            steps = np.array([self.drift * np.isin(places, places[own]) for own, _ in fits])
+            lengths = np.sqrt(dot(steps, times(inverse(self.cov), steps)))[..., None]
+            steps *= _AWAY * side[:, None] / np.where(lengths > 0, lengths, 1.0)
+            order = np.argsort(-lengths, axis=0)[: _COSTLY_STARTS if self.estimand.costly else None]
+            starts += list(self.theta + np.take_along_axis(steps, order, axis=0))
+        parts = [part for _, doubtful in fits for part in doubtful if part.stop > part.start]
+        for i in (part.start for part in parts):
             step = _AWAY * self.cov[:, i] / np.sqrt(self.cov[:, [i], i])
             sizes = self.likelihood.in_units(self.theta, step)[self.likelihood.n_location :]
             step /= np.maximum(sizes.max(axis=0) / _MOST_UNITS, 1.0)[:, None]
@@ -249,7 +260,10 @@ class Profile:
 
         Another local maximum that is almost as high also counts, if its `merit` is above 0.
         """
-        starts, best = self._other_starts(), np.full(self.theta.shape, np.nan)
+        starts, best = (
+            self._other_starts(np.sign(psi - self.psi)),
+            np.full(self.theta.shape, np.nan),
+        )
         step = _CELLS // (len(starts) * max(len(self.likelihood.sample), 200))
         for some in (np.r_[part] for part in slices(len(psi), step)):
             each = np.tile(some, len(starts))

@@ -17,16 +17,15 @@ from typing import Any
 
 import numpy as np
 
-from survfit.exceptions import held_warnings, warn
+from survfit.exceptions import DataError, held_warnings
 from survfit.inference.estimand import Estimand
-from survfit.inference.inversion import AMBIGUOUS
-from survfit.inference.options import IntervalOptions, Limits, join_notes
+from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
 from survfit.optimize.roots import find_root
 from survfit.utils.types import Array
 
 # Ages are tried at these fitted cumulative hazards. The limits, which cost more, at every fourth.
-_HAZARDS = np.r_[np.geomspace(1e-6, 8, 36), np.geomspace(16, 1e6, 9)]
+_HAZARDS = np.r_[np.geomspace(1e-5, 3e-3, 8), np.geomspace(5e-3, 8, 21), np.geomspace(16, 1e6, 8)]
 _STRIDE = 4
 # No age is tried past this multiple of the first, in logs.
 _REACH = 150.0
@@ -104,41 +103,21 @@ class Replacement:
         last = np.max(u, axis=0, where=np.isfinite(u), initial=-np.inf)
         return np.fmin(u, np.minimum(last, u[0] + _REACH))
 
-    def _crossings(
-        self, find: Callable[[Array, Array], Array], u: Array, values: Array, marks: Array
-    ) -> Array:
-        """Return the roots of ``find(rows, ages)`` just below the marked ages; inf elsewhere."""
-        places, rows = np.nonzero(marks)
-        roots = np.full(marks.shape, np.inf)
-        if len(rows):
-            pair = np.array([np.maximum(places, 1) - 1, np.maximum(places, 1)])
-            (low, high), (below, above) = u[pair, rows], values[pair, rows]
-            start = low + (high - low) * below / (below - above)
-            start = np.where((start > low) & (start <= high), start, u[places, rows])
-
-            def excess(at: Array) -> Array:
-                return np.nan_to_num(find(rows, at), nan=np.nan, posinf=1e3, neginf=-1e3)
-
-            step = np.maximum(high - low, 1e-3)
-            roots[places, rows] = find_root(excess, start, step / 4, tolerance=1e-5 * step, most=40)
-        return roots
-
-    def _table(self, find: Callable[[Array, Array], Array], u: Array) -> Array:
-        return find(np.tile(np.arange(self.count), len(u)), u.ravel()).reshape(-1, *u.shape)
+    def _table(self, u: Array) -> tuple[Array, Array]:
+        """Return the rows and the ages of a table of shape (ages, rows), laid flat."""
+        return np.tile(np.arange(self.count), len(u)), u.ravel()
 
     def best(self) -> tuple[Array, Array]:
-        """Return the best ages, and the latest at which the cost rate has a local minimum."""
-        find, u = partial(self._estimates, self._rise), self._grid()
-        u = u[::_STRIDE] if self.inference.credible else u
-        (values,) = self._table(find, u)
-        rises = np.diff(values > 0, axis=0, prepend=False) & (values > 0)
-        roots = self._crossings(find, u, values, rises)
-        places, rows = np.nonzero(np.isfinite(roots))
-        costs, at = np.full(roots.shape, np.inf), roots[places, rows]
+        """Return the best ages, and the latest at which replacing is locally best, and pays."""
+        u = self._grid()[:: _STRIDE if self.inference.credible else 1]
+        values = self._estimates(self._rise, *self._table(u)).reshape(u.shape)
+        places, rows = np.nonzero(np.diff(values > 0, axis=0, prepend=False) & (values > 0))
+        roots, costs = np.full((2, *u.shape), np.inf)
         if len(rows):
-            pays = self._estimates(self._gain, rows, at) > 0
+            at = _roots(partial(self._estimates, self._rise, rows), u, values, places, rows)
+            pays = (values[-1, rows] > 0) | (self._estimates(self._gain, rows, at) > 0)
+            roots[places, rows] = np.where(pays, at, np.inf)
             costs[places, rows] = np.where(pays, self._estimates(self._log_cost, rows, at), np.inf)
-        roots = np.where(np.isfinite(costs), roots, np.inf)
         last = np.max(roots, axis=0, where=np.isfinite(roots), initial=-np.inf)
         return roots[costs.argmin(axis=0), np.arange(self.count)], last
 
@@ -160,38 +139,57 @@ class Replacement:
         return end * np.linspace(0.1, 1, 40 if self.inference.credible else 150) ** 2
 
     def limits(self, last: Array, request: IntervalOptions) -> Limits:
-        """Return limits for the best ages, given the `last` local minima of the fitted costs."""
-        found: list[Limits] = []
+        """Return limits for the best ages, given the `last` that `best` found."""
+        both, found = request, list[Limits]()
+        if request.alternative != "two-sided":
+            if request.tail >= 0.5:
+                raise DataError(f"A bound on the age needs a level above 0.5; got {request.level}.")
+            both = replace(request, level=1 - 2 * request.tail, alternative="two-sided")
 
-        def bound(function: Any, alternative: str, rows: Array, u: Array) -> Array:
-            asked = replace(request, level=1 - request.tail, alternative=alternative)
-            found.append(self.inference.limits(self._estimand(function, rows, u), asked))
-            return found[-1].upper if alternative == "less" else found[-1].lower
+        def bounds(function: Callable[..., Array], rows: Array, u: Array) -> Array:
+            """Return the upper limits and then the lower, which set the age's lower and upper."""
+            with held_warnings():  # most are of ages far from any limit
+                found.append(self.inference.limits(self._estimand(function, rows, u), both))
+            return np.array([found[-1].upper, found[-1].lower])
 
-        def first_rise(alternative: str, since: Array) -> Array:
-            """Return the first age from `since` on at which a bound says that the cost rises."""
-            find, u = partial(bound, self._rise, alternative), self._grid()[::_STRIDE]
-            u = np.maximum(u, since)
-            with held_warnings():  # of ages far from any limit
-                (values,) = self._table(find, u)
-                first = (values > 0) & ((values > 0).cumsum(axis=0) == 1)
-                roots = self._crossings(find, u, values, first).min(axis=0)
-            return np.where(np.isnan(roots), np.inf if alternative == "greater" else -np.inf, roots)
+        u = self._grid()[::_STRIDE]
+        values = bounds(self._rise, *self._table(u)).reshape(2, *u.shape)
+        may_rise, must_rise = values > 0
+        must_rise &= (u > last) & np.isfinite(last)
+        # If the fitted cost rises for ever, so must that of every fit within the limits. If it
+        # falls again, never replacing may be the better plan, and that is tested below.
+        steady = self._estimates(self._rise, np.arange(self.count), u[-1]) > 0
+        must_rise &= np.logical_and.accumulate(must_rise[::-1])[::-1] | ~steady
+        marks = np.array([may_rise, must_rise])
+        sides, places, rows = np.nonzero(marks & (marks.cumsum(axis=1) == 1))
+        ends = np.full((2, self.count), np.inf)
+        if len(rows):
+            own, columns = np.arange(len(rows)), sides * self.count + rows
+            table = np.hstack([u, u]), np.hstack(values), places, columns
+            ends[sides, rows] = _roots(lambda at: bounds(self._rise, rows, at)[sides, own], *table)
+        lower, upper = np.where(np.isnan(ends), [[-np.inf], [np.inf]], ends)
+        method, note = found[-1].method, found[-1].note
+        if len(rows := np.flatnonzero(np.isfinite(upper) & ~steady)):
+            gains = bounds(self._gain, np.tile(rows, 2), np.r_[last[rows], upper[rows]])[1]
+            upper[rows[~(gains > 0).reshape(2, -1).any(axis=0)]] = np.inf
+        return Limits(*request.sided(np.exp(lower), np.exp(upper), 0.0, np.inf), method, note)
 
-        lower, upper = np.full((2, self.count), [[-np.inf], [np.inf]])
-        with held_warnings():
-            if request.alternative != "less":
-                lower = first_rise("less", lower)
-            finite, last_of_lower = np.isfinite(last), found[-1:]
-            if request.alternative != "greater" and (finite.any() or not found):
-                upper = np.where(finite, first_rise("greater", last - 1e-9), np.inf)
-            kept = [*last_of_lower, found[-1]]
-            rows = np.flatnonzero(np.isfinite(upper))
-            if len(rows):  # a hazard that falls again may make never replacing the better plan
-                both = np.tile(rows, 2), np.r_[last[rows], upper[rows]]
-                pays = (bound(self._gain, "greater", *both) > 0).reshape(2, -1).any(axis=0)
-                upper[rows[~pays]] = np.inf
-        note = join_notes(*(each.note for each in kept))
-        if AMBIGUOUS in note:
-            warn(AMBIGUOUS)
-        return Limits(np.exp(lower), np.exp(upper), kept[-1].method, note)
+
+def _roots(
+    function: Callable[[Array], Array], u: Array, values: Array, places: Array, columns: Array
+) -> Array:
+    """Return where a function rises through 0, just before some places in a table of it."""
+    pair = np.array([np.maximum(places, 1) - 1, np.maximum(places, 1)])
+    (low, high), (below, above) = u[pair, columns], np.clip(values[pair, columns], -1e3, 1e3)
+    start = low + (high - low) * below / (below - above)
+    start = np.where((start > low) & (start < high), start, u[places, columns])
+    before = [np.where(start - low > high - start, (high, above), (low, below))]
+
+    def excess(at: Array) -> tuple[Array, Array]:
+        """The table gives the first secant, which saves a step."""
+        (last, last_value), value = before[0], np.clip(function(at), -1e3, 1e3)
+        before[0] = np.array([at, value])
+        return value, (value - last_value) / (at - last)
+
+    step = np.maximum(high - low, 1e-3)
+    return find_root(excess, start, step, tolerance=3e-5 * step, most=40)

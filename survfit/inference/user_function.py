@@ -158,6 +158,7 @@ class UserFunction:
             np.positive,
             lambda predictors: self(named(predictors)),
             base=base[None],
+            arbitrary=True,
             sizes=lambda _: units,
         )
         (middle,), (se,) = standard_errors(plain, theta, cov)

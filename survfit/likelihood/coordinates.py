@@ -1,6 +1,6 @@
 """The solver's coordinates: orthogonal columns of unit size, with the fixed parameters left out."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -244,7 +244,7 @@ def natural_parameters(
     }
 
 
-def _unfitted(model: Model, designs: Sequence[Design | None]) -> Coordinates:
+def unfitted(model: Model, designs: Sequence[Design | None]) -> Coordinates:
     """Name the reported parameters. A covariate that is called like another of them gets quoted."""
     taken = {each.prefix + each.name for each in model.parameters if not each.driven}
     taken |= {each.name for each in model.textbook if not model.parameters[each.source].driven}
@@ -268,30 +268,40 @@ def _unfitted(model: Model, designs: Sequence[Design | None]) -> Coordinates:
     return Coordinates(names, np.eye(len(names)), np.zeros(len(names)), links, counts)
 
 
-@np.errstate(all="ignore")
-def _fixed_values(
-    model: Model, designs: Sequence[Design | None], plain: Coordinates, fixed: Any
-) -> dict[int, float]:
-    """Return the working value of each fixed parameter, by its place."""
-    if not isinstance(fixed, Mapping):
-        raise DataError(f'fixed must be a dict, such as {{"shape": 2}}; got {fixed!r}.')
+def named_parameters(
+    model: Model, designs: Sequence[Design | None], names: Iterable[Any], option: str
+) -> list[NaturalParameter]:
+    """Look up the names in an option, "fixed" or "prior". Each gets a link and a power of it."""
+    plain = unfitted(model, designs)
     known = natural_parameters(model, designs, plain.spans)
     for i, name in enumerate(plain.names):
         known[name] = NaturalParameter(name, i, 1, plain.links[i])
-    values: dict[int, float] = {}
-    for name, value in fixed.items():
+    found: dict[int, NaturalParameter] = {}
+    for name in names:
         if name not in known and name in {each.name for each in model.textbook}:
+            cannot, cure = ("be fixed", "Fix") if option == "fixed" else ("have a prior", "Name")
             raise DataError(
-                f"{name!r} can't be fixed, as it depends on covariates. Fix its coefficients "
+                f"{name!r} can't {cannot}, as it depends on covariates. {cure} its coefficients "
                 f"instead: the parameters are {listing(known)}."
             )
-        each = known[choose("Each name in fixed", name, known)]
-        link = LINKS[each.link if each.power else "identity"]
+        each = known[choose(f"Each name in {option}", name, known)]
+        if each.source in found:
+            raise DataError(f"{option} gives {plain.names[each.source]!r} twice, once as {name!r}.")
+        found[each.source] = each if each.power else each._replace(power=1, link="identity")
+    return list(found.values())
+
+
+@np.errstate(all="ignore")
+def _fixed_values(model: Model, designs: Sequence[Design | None], fixed: Any) -> dict[int, float]:
+    """Return the working value of each fixed parameter, by its place."""
+    if not isinstance(fixed, Mapping):
+        raise DataError(f'fixed must be a dict, such as {{"shape": 2}}; got {fixed!r}.')
+    values: dict[int, float] = {}
+    for each in named_parameters(model, designs, fixed, "fixed"):
+        link, value = LINKS[each.link], fixed[each.name]
         if not (is_number(value) and np.isfinite(link.forward(np.float64(value)))):
-            raise DataError(f"The fixed {name!r} must be {link.domain}; got {value!r}.")
-        if each.source in values:
-            raise DataError(f"fixed gives {plain.names[each.source]!r} twice, once as {name!r}.")
-        values[each.source] = float(link.forward(np.float64(value))) / (each.power or 1)
+            raise DataError(f"The fixed {each.name!r} must be {link.domain}; got {value!r}.")
+        values[each.source] = float(link.forward(np.float64(value))) / each.power
     return values
 
 
@@ -307,12 +317,12 @@ def make_coordinates(
     ``whiten(i, free, names)`` is the `whitening` of the free columns of design i. A location that
     is not of log time is measured from `first_y`, since the data may lie far from 0.
     """
-    plain = _unfitted(model, designs)
+    plain = unfitted(model, designs)
     transform, origin, free = plain.transform, plain.origin, np.ones(len(plain.names), dtype=bool)
     if model.location and not model.log_time and cast(Design, designs[0]).intercept:
         origin[0] = first_y
     if fixed is not None:
-        for place, value in _fixed_values(model, designs, plain, fixed).items():
+        for place, value in _fixed_values(model, designs, fixed).items():
             origin[place], free[place] = value, False
     for i, (design, span) in enumerate(zip(designs, plain.spans, strict=True)):
         if design is not None and free[span].all():

@@ -81,9 +81,9 @@ class Distribution(ABC):
             return y
         return np.exp(y) if other.log_time else np.log(np.maximum(y, 0.0))
 
-    def hazard_by(self, other: "Distribution", y: Any, eta: Eta) -> Array:
+    def hazard_by(self, other: "Distribution", y: Any, eta: Eta, offset: float = 0.0) -> Array:
         """Return the cumulative hazard at another distribution's y."""
-        y = self.from_y(other, y)
+        y = self.from_y(other, y) - offset
         return np.where(np.isneginf(y), 0.0, self.cumulative_hazard(y, eta))
 
     def units(self, eta: Eta) -> list[Any]:

@@ -11,6 +11,7 @@ from survfit.censoring.plans.failure_plan import FailurePlan, stopped_at_failure
 from survfit.censoring.plans.plan import Plan, UnseenPlan
 from survfit.censoring.responses.columns import number_rows
 from survfit.censoring.sample import Sample
+from survfit.exceptions import DataError
 from survfit.families.family import NaturalParameter
 from survfit.formula.design import Built, Design, build_all, distinct
 from survfit.formula.model_data import Source, required_columns
@@ -104,6 +105,19 @@ class Fit:
     def robust(self) -> bool:
         """Whether the covariance is one that doesn't trust the model."""
         return self.cov_type in ("robust", "cluster")
+
+    @property
+    def credible(self) -> bool:
+        """Whether it has a prior. Its theta is then the posterior medians, and no maximum."""
+        return "posterior" in self.extras
+
+    def refuse_prior(self, what: str) -> None:
+        """Refuse something that only a maximum of the likelihood has."""
+        if self.credible:
+            raise DataError(
+                f"{what} rests on maximum likelihood, and has no meaning for a fit with a prior. "
+                "Judge by the credible limits, or refit without prior=."
+            )
 
     @property
     def time_censored(self) -> float:

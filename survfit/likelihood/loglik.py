@@ -90,6 +90,11 @@ class Likelihood(Objective):
         """The rough cost, for each row, of a fit from a start that is near; the Weibull's is 1."""
         return self.model.effort * (1 if self.ordinary else 2)
 
+    @property
+    def independent(self) -> list[tuple[slice, list[slice]]]:
+        """The runs of theta that rest on separate data, each with those where ridges may lie."""
+        return [(slice(0, self.size), self.slices[1:])]
+
     @cached_property
     def summary(self) -> DataSummary:  # type: ignore[override]
         sample = self.sample

@@ -196,6 +196,10 @@ class Model(Distribution):
         The objective may be a wrapper's, in which this model's parameters begin at `first`.
         """
 
+    def ceilings(self, likelihood: Any) -> Mapping[int, float]:
+        """Return, by their places, the values that the data keep some working parameters under."""
+        return {}
+
     def flat(self, widths: Sequence[int | None]) -> bool:
         """Whether the likelihood levels off in a parameter that `Objective.widths` leave free."""
         return False

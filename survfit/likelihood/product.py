@@ -11,7 +11,7 @@ from survfit.censoring.sample import Sample
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
-from survfit.likelihood.objective import Objective, runs
+from survfit.likelihood.objective import Objective, joined, runs
 from survfit.likelihood.wrapper import Wrapper
 from survfit.optimize.linalg import block_diagonal, dot, inverse
 from survfit.optimize.newton import Sums
@@ -86,6 +86,14 @@ class Product(Likelihood):
     @property
     def effort(self) -> float:
         return 2 * max(f.likelihood.effort if f.objective.in_memory else 1 for f in self.fits)
+
+    @property
+    def independent(self) -> list[tuple[slice, list[slice]]]:
+        places, found = runs(len(fit.objective.widths) for fit in self.fits), []
+        for fit, own in zip(self.fits, places, strict=True):
+            concave = not fit.objective.in_memory or fit.model.log_concave(fit.likelihood)
+            found.append((joined(self.slices[own]), [] if concave else self.slices[own][1:]))
+        return found
 
     def split(self, theta: Array) -> list[tuple[Fit, Array]]:
         """Return each fit with its part of some thetas."""

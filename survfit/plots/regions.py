@@ -1,4 +1,4 @@
-"""Plots over the parameters: a profile likelihood, its contours, and the joint Weibull region."""
+"""Plots over the parameters: a profile likelihood, a posterior, and confidence regions."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from survfit.exceptions import DataError
-from survfit.plots.canvas import COLOURS, GREY, axes, finish, next_style, percent
-from survfit.plots.curves import earlier_view, padded, set_view
+from survfit.plots.canvas import COLOURS, GREY, axes, finish, next_style, number, percent
+from survfit.plots.curves import band_style, earlier_view, padded, set_view
 from survfit.utils.keywords import checked_keywords
 from survfit.utils.types import Array
 
@@ -47,6 +47,33 @@ def profile(
     ax.set_ylim(0, 2.4 * cutoff)
     y = "Twice the drop in log-likelihood"
     return finish(ax, "Profile likelihood", name, y, corner="upper center")
+
+
+def posterior(
+    ax: Any,
+    values: Array,
+    densities: dict[str, Array],
+    marks: Sequence[float],
+    level: float,
+    name: str,
+    log: bool,
+) -> Any:
+    """Draw the "Posterior" density with its median and limits, and the "Prior" if it isn't flat."""
+    _scale(ax, "x", values, log)
+    (colour, _), density, (median, *limits) = next_style(ax), densities["Posterior"], marks
+    digits = 3 + int(np.clip(np.log10(abs(median) / np.ptp(limits) + 1e-9), 0, 9))
+    texts = [number(each, digits) for each in marks]
+    ax.plot(values, density, color=colour, lw=1.8, label=f"Posterior, median {texts[0]}")
+    between = np.r_[limits[0], values[(values > limits[0]) & (values < limits[1])], limits[1]]
+    label = f"{percent(level)} credible limits {texts[1]} to {texts[2]}"
+    ax.fill_between(
+        between, np.interp(between, values, density), label=label, **band_style(colour, 1)
+    )
+    if "Prior" in densities:
+        ax.plot(values, densities["Prior"], color=GREY, lw=1.3, ls="--", label="Prior")
+    ax.set_ylim(0, 1.35 * max(density.max(), np.quantile(densities.get("Prior", 0.0), 0.98)))
+    title = "Prior and posterior" if "Prior" in densities else "Posterior, from a flat prior"
+    return finish(ax, title, name, "Density, per tenfold" if log else "Density")
 
 
 def contours(

@@ -175,6 +175,8 @@ def anova(
             "A likelihood of times and failure modes can't be tested against one of times alone."
         )
     fits = sorted((model._fitted for model in models), key=lambda each: len(each.theta))
+    for each in fits:
+        each.refuse_prior("A likelihood ratio test")
     for small, large in pairwise(fits):
         if large.model.contains(small.model) is None:
             inner, outer = small.model.name, large.model.name

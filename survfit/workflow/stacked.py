@@ -34,7 +34,7 @@ from survfit.utils.types import Array
 # Rows of one group, and numbers in the designs of one batch.
 _MOST_ROWS, _CELLS = 1000, 2**17
 _PLAIN = {"method": "mle", "cov_type": "observed"}
-_UNUSED = ("penalty", "fixed", "scale_formula", "bias_correction", "threshold", "formulas")
+_UNUSED = ("penalty", "fixed", "prior", "scale_formula", "bias_correction", "threshold", "formulas")
 
 
 class Stacked(VaryingDesigns):

@@ -1,6 +1,6 @@
 """Systems of fitted parts: in series, in parallel, or k out of n."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,6 @@ import pandas as pd
 from survfit.censoring.responses.columns import as_numbers
 from survfit.censoring.stress_profile import StressProfile
 from survfit.diagnostics.scene import describe_row, one_row
-from survfit.estimators.base import life_table
 from survfit.estimators.grid import Grid, make_grid
 from survfit.estimators.parts import Part, combined, read_part
 from survfit.estimators.plotting.captions import Bands
@@ -22,7 +21,7 @@ from survfit.inference.combined import Combined
 from survfit.inference.options import METHODS, IntervalOptions, Limits, gathered
 from survfit.inference.predictions import estimand_of
 from survfit.likelihood.distribution import Distributions
-from survfit.models.systems.structure import Block, Structure
+from survfit.models.systems.structure import Block, Structure, places
 from survfit.plots import curves
 from survfit.plots.canvas import MOST_GROUPS, axes
 from survfit.utils.arrays import slices
@@ -34,12 +33,6 @@ from survfit.utils.types import Array, RandomState
 MAX_PARTS, MAX_PLACES = 20, 100
 # Predictions times the square of the parts' parameters, at a time.
 _CELLS = 2**14
-
-
-def _places(block: Block) -> Iterator[int]:
-    """Yield the part in each place."""
-    for each in [block] if isinstance(block, int) else block[1]:
-        yield from [each] if isinstance(each, int) else _places(each)
 
 
 def _renumbered(block: Block, numbers: Sequence[int]) -> Block:
@@ -92,9 +85,9 @@ class System(Predictions):
         ]
         self._block = block
         self._names = [part.name or f"part {j + 1}" for j, part in enumerate(parts)]
-        self._inference, places = combined(self._parts)
+        self._inference, owners = combined(self._parts)
         lives, self._conditions = zip(*map(_life_of, self._parts, self._names), strict=True)
-        self._lives = [*map(self._inference.embedded, lives, places)]
+        self._lives = [*map(self._inference.embedded, lives, owners)]
         with np.errstate(all="ignore"):
             self._life = Structure.of(block, self._lives, self._inference.estimate)
         self._unit = next(filter(None, (p.model._fitted.source.unit for p in parts)), None)
@@ -215,7 +208,7 @@ class System(Predictions):
         reliability, share = self._blame(time, self._inference.estimate)
         own, cautious = self._blame(time, self._inference.cautious)
         columns = {"model": [*map(self._described, range(len(share)))]}
-        columns |= {"places": np.bincount(list(_places(self._block)))}
+        columns |= {"places": np.bincount(list(places(self._block)))}
         frame = pd.DataFrame(columns, pd.Index(self._names, name="part"))
         frame = frame.assign(reliability=reliability, share=share)
         order = np.lexsort((own, -cautious.round(9), -share.round(9)))
@@ -265,10 +258,9 @@ class System(Predictions):
         """
         options = method, alternative, n_resamples, random_state, n_jobs, progress
         request, parts = IntervalOptions(level, *options), self.importance()
-        life, note = life_table(self, request)
-        if "method" not in life.attrs:  # let the prediction say why the method doesn't apply
-            self.predict_quantile(**vars(request))
-        used, names = life.attrs["method"], parts.index
+        life = self.predict_quantile(p=[0.01, 0.1, 0.5], **vars(request))
+        life = life.drop(columns="p").set_axis(["B1", "B10", "median"])
+        used, note, names = life.attrs["method"], life.attrs["note"], parts.index
         facts = {"Structure": repr(self), "Limited by": names[0]}
         facts |= {f"Fit of {name}": parts["model"][name] for name in self._names}
         facts["Limits"] = f"{request.describe(self._inference.credible)}, method {used}"
@@ -351,7 +343,7 @@ def _kind(part: Part) -> tuple[Any, ...]:
 def _joined(k: int | None, given: Sequence[Any], named: dict[str, Any]) -> System:
     """Return the system that works while k of its members do; None stands for all of them."""
     members = [*((None, each) for each in given), *named.items()]
-    sizes = [len([*_places(m._block)]) if isinstance(m, System) else 1 for _, m in members]
+    sizes = [len([*places(m._block)]) if isinstance(m, System) else 1 for _, m in members]
     if not 0 < sum(sizes) <= MAX_PLACES:
         raise DataError(f"A system takes 1 to {MAX_PLACES} parts in all; got {sum(sizes):,}.")
     k = len(members) if k is None else k

@@ -63,11 +63,16 @@ class Bands:
         sides = {"greater": ("lower", "estimate"), "less": ("estimate", "upper")}
         return [frame[name].to_numpy() for name in sides.get(self.alternative, ("lower", "upper"))]
 
+    @property
+    def words(self) -> str:
+        """What the limits are called."""
+        return ("credible " if "posterior" in self.used else "") + _LIMITS[self.alternative]
+
     def titled(self, title: str, lines: Sequence[Curve]) -> str:
         """Add to a plot's title what its bands are, if it has any."""
         if self.level is None or all(line.band is None for line in lines):
             return title
-        return f"{title}, with {percent(self.level)} pointwise {_LIMITS[self.alternative]}"
+        return f"{title}, with {percent(self.level)} pointwise {self.words}"
 
 
 def _estimates(model: Any, fixed: Any) -> str:
@@ -111,7 +116,7 @@ def describe_life(lines: Sequence[Curve], named: bool, bands: Bands) -> list[str
             note = f"B{percent(share)[:-1]} life {number(estimate)}"
             if bands.level is not None:
                 ends = {"greater": [lower], "less": [upper]}.get(bands.alternative, [lower, upper])
-                note += f", {percent(bands.level)} {_LIMITS[bands.alternative]} "
+                note += f", {percent(bands.level)} {bands.words} "
                 note += " to ".join(map(number, ends))
             notes.append(f"{line.label}: {note}" if named else note)
     return notes

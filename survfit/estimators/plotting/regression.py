@@ -15,6 +15,7 @@ from survfit.estimators.diagnosis import residual_kind
 from survfit.estimators.plotting.captions import USUAL_LEVEL, Bands
 from survfit.estimators.plotting.life import LifePlots
 from survfit.estimators.plotting.life_stress import draw_life_stress
+from survfit.estimators.plotting.posterior import draw_posterior
 from survfit.exceptions import DataError, warn
 from survfit.formula.factors import find_levels, is_factor
 from survfit.inference.base import Inference
@@ -181,6 +182,8 @@ class RegressionPlots(LifePlots):
     def plot_profile(self, parm: str, *, level: float = 0.95, ax: Any = None) -> Any:
         """Draw a parameter's profile likelihood, and the limits that it gives.
 
+        With a prior, it draws the posterior and its credible limits, beside the prior.
+
         Parameters
         ----------
         parm : str
@@ -202,6 +205,8 @@ class RegressionPlots(LifePlots):
         """
         estimand, (positive,) = self._parameters([parm])
         height = 2 * special.chdtri(1, 1 - probability("level", level))
+        if self._fitted.credible:
+            return draw_posterior(self._fitted, estimand, parm, level, positive, ax)
         with np.errstate(all="ignore"):
             psi, deviance = self._inference().profile_curve(estimand, height)
             values = estimand.reported(psi)
@@ -234,6 +239,7 @@ class RegressionPlots(LifePlots):
         'shape'
         """
         fit = self._fitted
+        fit.refuse_prior("plot_contours")
         if parm is None and len(fit.theta) == 2:  # in the family's usual terms, where it has them
             usual = {each.source: name for name, each in (fit.named | fit.textbook).items()}
             parm = [usual[i] for i in np.flatnonzero(fit.coordinates.free).tolist()]

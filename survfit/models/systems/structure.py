@@ -6,14 +6,14 @@ Barlow and Proschan (1975), Statistical Theory of Reliability and Life Testing, 
 Barlow and Heidtmann (1984), IEEE Transactions on Reliability 33, 322-323, for the recursion.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from survfit.families.law import log1mexp
-from survfit.likelihood.distribution import Distribution, Distributions, Eta
+from survfit.likelihood.distribution import Distribution, Distributions, Eta, quantile_from_centre
 from survfit.likelihood.objective import runs
 from survfit.models.location_scale.exact import FAR
 from survfit.utils.types import Array
@@ -30,6 +30,16 @@ class _State(NamedTuple):
     works: Any
     failed: Any
     density: Any
+
+
+def places(block: Block) -> Iterator[int]:
+    """Yield the part in each place."""
+    for each in [block] if isinstance(block, int) else block[1]:
+        yield from [each] if isinstance(each, int) else places(each)
+
+
+def _in_series(block: Block) -> bool:
+    return isinstance(block, int) or (block[0] == len(block[1]) and all(map(_in_series, block[1])))
 
 
 def _until(count: int, members: Sequence[_State]) -> _State:
@@ -79,6 +89,8 @@ class Structure(Distribution):
     def __init__(self, block: Block, parts: Sequence[Distributions], theta: Array) -> None:
         """Each part is one row. `theta` tells roughly where lives end, for searches to start at."""
         self.block, self.laws = block, [each.distribution for each in parts]
+        #: For a plain series, whose hazards just add, the places that each part fills.
+        self._series = np.bincount([*places(block)]) if _in_series(block) else None
         self.offsets = [each.offset[0] for each in parts]
         self.spans = runs(each.base.shape[1] for each in parts)
         self.log_time = any(law.positive for law in self.laws)
@@ -119,7 +131,10 @@ class Structure(Distribution):
         return _log_cumulative(_state(self.block, self._parts(y, eta, False)))
 
     def cumulative_hazard(self, y: Any, eta: Eta) -> Array:
-        return np.exp(self.log_cumulative_hazard(y, eta))
+        if self._series is None:
+            return np.exp(self.log_cumulative_hazard(y, eta))
+        each = zip(self._series, self.laws, self.spans, self.offsets, strict=True)
+        return sum(n * law.hazard_by(self, y, eta[own], offset) for n, law, own, offset in each)
 
     def log_hazards(self, y: Any, eta: Eta) -> tuple[Array, Array]:
         state = _state(self.block, self._parts(y, eta, True))
@@ -133,6 +148,9 @@ class Structure(Distribution):
         return [
             u for law, own in zip(self.laws, self.spans, strict=True) for u in law.units(eta[own])
         ]
+
+    def breaks(self, hazard: Any, eta: Eta) -> Array:
+        return quantile_from_centre(self, hazard, eta, 0.05)
 
     def centre(self, eta: Eta) -> tuple[Any, Any]:
         return self._centre

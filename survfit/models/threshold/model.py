@@ -202,6 +202,9 @@ class Threshold(Wrapper):
             self.base.check_maximum(shifted, plain, shifted.find_maximum(), levels)
             raise profile.no_peak(objective, found.theta[0, -1])
 
+    def ceilings(self, likelihood: Likelihood) -> Mapping[int, float]:
+        return {len(self.base.parameters): float(profile.span(likelihood).first[0])}
+
     def spurious(self, likelihood: Likelihood, theta: Array) -> Array:
         """A climb from afar that beats the path is on its way up the spike at the first failure."""
         return np.full(len(theta), not self.known)
