@@ -302,6 +302,7 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         limits = noting_outside(limits, columns["estimate"], request, [*map(str, functions)])
         return with_method(frame, limits, request)
 
+    @np.errstate(all="ignore")
     def _function_limits(
         self, function: UserFunction, request: IntervalOptions
     ) -> tuple[float, Limits]:
@@ -322,9 +323,8 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
                 return function.estimate, Limits(*ends, own.method, own.note)
         inference = self._uncertainty(request.method)[0]
         linear = inference.choose(request)[0] in SYMMETRIC
-        estimand = function.estimand(parameters, theta, inference.fit.cov, request.z, linear)
-        with np.errstate(all="ignore"):
-            estimate = estimand.reported(inference.estimates(estimand, theta))[0]
+        estimand = function.estimand(parameters, theta, inference.cov, request.z, linear)
+        estimate = estimand.reported(inference.estimates(estimand, theta))[0]
         return estimate if inference.credible else function.estimate, inference.limits(
             estimand, request
         )

@@ -11,6 +11,7 @@ from survfit.estimators.grid import Grid
 from survfit.exceptions import DataError, held_warnings, warn
 from survfit.inference.options import IntervalOptions, join_notes
 from survfit.inference.replacement import Replacement
+from survfit.models.location_scale.exact import unbounded
 from survfit.plots import decisions
 from survfit.plots.canvas import MOST_GROUPS, axes, percent
 from survfit.utils.options import plural
@@ -35,8 +36,12 @@ def _policy(model: Any, X: Any, cost_ratio: Any, method: str) -> tuple[Grid, Rep
         )
     if not 0 < len(ratio) <= MAX_POLICIES:
         raise DataError(f"{len(ratio):,} ages are asked for, and it takes 1 to {MAX_POLICIES:,}.")
-    rows = model._laws(grid.table).take(grid.source)
-    return grid, Replacement(rows, ratio, *model._uncertainty(method))
+    inference, theta = model._uncertainty(method)
+    if np.isinf(unbounded(theta)).any():
+        raise DataError(
+            "A replacement age needs a finite estimate of life, and a Weibayes fit has no failures."
+        )
+    return grid, Replacement(model._laws(grid.table).take(grid.source), ratio, inference, theta)
 
 
 @np.errstate(all="ignore")

@@ -188,8 +188,6 @@ class Weibayes(LikelihoodEstimator):
     plot_life_stress = _needing_failures(LikelihoodEstimator.plot_life_stress)
     plot_profile = _needing_failures(LikelihoodEstimator.plot_profile)
     plot_residuals = _needing_failures(LikelihoodEstimator.plot_residuals)
-    plot_replacement = _needing_failures(LikelihoodEstimator.plot_replacement)
-    replacement_age = _needing_failures(LikelihoodEstimator.replacement_age)
     residuals = _needing_failures(LikelihoodEstimator.residuals)
     simulate = _needing_failures(LikelihoodEstimator.simulate)
     simulate_fits = _needing_failures(LikelihoodEstimator.simulate_fits)

@@ -100,6 +100,11 @@ class Inference:
         special = method not in REGULAR and method in own.methods
         return (not special and fit.objective.in_memory and own.neutral()) or own
 
+    @property
+    def cov(self) -> Array:
+        """The covariance of theta."""
+        return self.fit.cov
+
     def neutral(self) -> "Inference | None":
         """Return the inference of the wrapped model, if the wrapper is at its neutral setting."""
         return None

@@ -198,6 +198,11 @@ class Combined:
         return self._extremes[method]
 
     @property
+    def cov(self) -> Array:
+        """The covariance of theta."""
+        return block_diagonal([each.cov for each in self.parts])
+
+    @property
     def cautious(self) -> Array:
         """theta, with one more failure for a fit whose lower limit allows for one."""
         return self.extremes("drawn")[0].estimate

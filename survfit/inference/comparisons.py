@@ -8,6 +8,7 @@ Kotz, Lumelskii and Pensky (2003), The Stress-Strength Model and its Generalizat
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -120,36 +121,52 @@ def proportional(
     return y[-1]
 
 
-def _log_below(outer: Distribution, one: Eta, inner: Distribution, two: Eta) -> tuple[Array, Array]:
-    """Return the logs of the chances that `inner` is the smaller of the two, and the larger.
+def _chance_below(
+    outer: Distribution, inner: Distribution, scores: Array, one: Eta, two: Eta, *breaks: Array
+) -> Array:
+    """Return the normal score of the chance that `inner` is the smaller of the two.
 
-    They are integrals over the normal score of `outer`, so that each keeps its digits however far
-    out in the tails it arises. The panels end at both laws' quantiles, since either may be sharp.
+    That chance and its complement are each an integral over the normal score of `outer`, so the
+    smaller keeps its digits however far out in the tails it arises. Either law may be the sharper,
+    so panels end at both laws' quantiles for the `scores`. `breaks` may give those of `inner`.
     """
-    scores = _SCORES.reshape(-1, *[1] * np.broadcast(*one, *two).ndim)
-    hazards = -special.log_ndtr(-scores)
-    theirs = -special.ndtri_exp(-outer.hazard_by(inner, inner.breaks(hazards, two), one))
-    theirs = np.clip(np.nan_to_num(theirs), _SCORES[0], _SCORES[-1])
+    shape = np.broadcast(*one, *two).shape
+    scores = scores.reshape(-1, *[1] * len(shape))
+    if breaks:
+        y = np.array([np.broadcast_to(each, shape) for each in breaks])
+    else:
+        y = inner.breaks(-special.log_ndtr(-scores), two)
+    theirs = -special.ndtri_exp(-outer.hazard_by(inner, y, one))
+    theirs = np.clip(np.nan_to_num(theirs), scores[0], scores[-1])
     ends = np.sort(np.concatenate([np.broadcast_to(scores, theirs.shape), theirs]), axis=0)
-    half, shape = np.diff(ends, axis=0) / 2, (-1, *[1] * ends.ndim)
-    z = ends[:-1] + half * (1 + _NODES.reshape(shape))
-    weights = np.log(half * _WEIGHTS.reshape(shape)) - (z * z + np.log(2 * np.pi)) / 2
+    half, along = np.diff(ends, axis=0) / 2, (-1, *[1] * ends.ndim)
+    z = ends[:-1] + half * (1 + _NODES.reshape(along))
+    weights = np.log(half * _WEIGHTS.reshape(along)) - (z * z + np.log(2 * np.pi)) / 2
     hazard = inner.hazard_by(outer, outer.quantile(-special.log_ndtr(-z), one), two)
-    terms = np.array([weights + log1mexp(hazard), weights - hazard])
-    top = terms.max(axis=(1, 2))
+    # Far out, a law that is only known numerically may give NaN where nothing is left of it.
+    terms = np.fmax([weights + log1mexp(hazard), weights - hazard], -np.inf)
+    top = np.nan_to_num(terms.max(axis=(1, 2)), neginf=0.0)
     below, above = top + np.log(np.exp(terms - top[:, None, None]).sum(axis=(1, 2)))
-    return np.where(np.isinf(top[0]), top[0], below), np.where(np.isinf(top[1]), top[1], above)
+    score = np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
+    return np.where(np.abs(np.logaddexp(below, above)) < 1e-3, score, np.nan)
 
 
 def stress_strength(stress: Distributions, strength: Distributions, theta: Array) -> Estimand:
     """Return the chance that the strength exceeds the stress. Its link is the normal score."""
-    load, own = stress.distribution, strength.distribution
+    swapped = strength.distribution.quantile_effort < stress.distribution.quantile_effort
+    outer, inner = (strength, stress) if swapped else (stress, strength)
 
-    def score(one: Eta, two: Eta) -> Array:
-        if own.quantile_effort < load.quantile_effort:
-            holds, fails = _log_below(own, two, load, one)
-        else:
-            fails, holds = _log_below(load, one, own, two)
-        return np.where(fails < holds, -special.ndtri_exp(fails), special.ndtri_exp(holds))
+    def with_scores(scores: Array) -> Estimand:
+        breaks: Any = ()
+        if not inner.distribution.explicit_quantile:  # a search at every theta would be too slow
+            hazards = -special.log_ndtr(-scores[:, None])
+            breaks = inner.distribution.breaks(hazards, inner.eta(theta))
+        chance = partial(_chance_below, outer.distribution, inner.distribution, scores)
+        score = chance if swapped else lambda *given: -chance(*given)
+        return replace(
+            _of_two(outer, inner, score, special.ndtr, *breaks, theta=theta), costly=True
+        )
 
-    return replace(_of_two(stress, strength, score, special.ndtr, theta=theta), costly=True)
+    # Tails far beyond those in which the two laws meet add nothing, even at the limits.
+    met = np.abs(np.nan_to_num(with_scores(_SCORES).value(theta), nan=np.inf)).max()
+    return with_scores(_SCORES[np.abs(_SCORES) < 2 * min(met, 40) + 12])

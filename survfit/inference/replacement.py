@@ -12,14 +12,15 @@ Barlow and Proschan (1965), Mathematical Theory of Reliability, section 4.2.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from survfit.exceptions import DataError, held_warnings
 from survfit.inference.estimand import Estimand
-from survfit.inference.options import IntervalOptions, Limits
+from survfit.inference.methods.wald import standard_errors
+from survfit.inference.options import IntervalOptions, Limits, join_notes
 from survfit.likelihood.distribution import Distributions
 from survfit.optimize.roots import find_root
 from survfit.utils.types import Array
@@ -29,6 +30,11 @@ _HAZARDS = np.r_[np.geomspace(1e-5, 3e-3, 8), np.geomspace(5e-3, 8, 21), np.geom
 _STRIDE = 4
 # No age is tried past this multiple of the first, in logs.
 _REACH = 150.0
+# The quick integral: its rule, how long before its first age in logs it begins, and the error in
+# standard errors that it may have.
+(_NODES, _WEIGHTS), _BEFORE, _TOLERANCE = np.polynomial.legendre.leggauss(5), 4.0, 1e-3
+# A bound lies between these multiples of Wald's distance from the estimate. They only spare work.
+_DOUBT = np.array([0.25, 4.0])
 
 
 def _any(psi: Array, *_: Array) -> Array:
@@ -46,30 +52,49 @@ class Replacement:
         self.law, self.count = rows.distribution, len(ratio)
 
     def _estimand(self, function: Callable[..., Array], rows: Array, u: Array) -> Estimand:
-        """Return ``function(eta, y at time 0, y at the log age u, cost ratio)`` for some rows."""
+        """Return ``function(eta, cost ratio, y at time 0, y at the log age u)`` for some rows."""
         law, some = self.law, self.rows.take(rows)
         base = some.base.copy()
         base[:, 0] += some.offset
-        args = law.to_y(np.zeros(len(u))), u if law.log_time else np.exp(u), self.ratio[rows]
+        args = self.ratio[rows], law.to_y(np.zeros(len(u))), u if law.log_time else np.exp(u)
+        if function == self._quick_rise:
+            args += tuple(self._ages[1::2, rows])
         return Estimand(some.loading, _any, function, args, law, base, curved=True, costly=True)
 
-    def _served(self, eta: Array, zero: Array, y: Array) -> tuple[Array, Array]:
-        """Return M and F, for a unit that works at time 0."""
-        law = self.law
-        spent = law.cumulative_hazard(y, eta) - law.cumulative_hazard(zero, eta)
-        return law.restricted(eta, zero, y)[0], -np.expm1(-spent)
+    def _failed(self, eta: Array, zero: Array, y: Array) -> Array:
+        """Return F, for a unit that works at time 0."""
+        return -np.expm1(
+            self.law.hazard_by(self.law, zero, eta) - self.law.cumulative_hazard(y, eta)
+        )
 
-    def _rise(self, eta: Array, zero: Array, y: Array, ratio: Array) -> Array:
+    def _rise(self, eta: Array, ratio: Array, zero: Array, y: Array, served: Any = None) -> Array:
         """Return what is above 0 where the cost rate rises with the age."""
-        served, failed = self._served(eta, zero, y)
+        served = self.law.restricted(eta, zero, y)[0] if served is None else served
         log_hazard = self.law.log_hazard(y, eta) - self.law.log_time * y
-        return log_hazard + np.log(served / (failed + 1 / (ratio - 1)))
+        return log_hazard + np.log(served / (self._failed(eta, zero, y) + 1 / (ratio - 1)))
+
+    def _quick_rise(self, eta: Array, ratio: Array, zero: Array, y: Array, *ages: Array) -> Array:
+        """Return `_rise` with M integrated between the fitted law's quantiles, for any theta.
+
+        That spares a search for each theta's own. `limits` checks it against `_rise`.
+        """
+        law, u = self.law, y if self.law.log_time else np.log(y)
+        ends = np.minimum([np.minimum(ages[0], u) - _BEFORE, *ages, u], u)
+        ends = ends[: 2 + np.count_nonzero((ends[1:] < u).any(axis=1))]
+        half = np.diff(ends, axis=0) / 2
+        nodes = (ends[:-1] + half * (1 + _NODES[:, None, None])).reshape(-1, len(u))
+        lengths = (half * _WEIGHTS[:, None, None]).reshape(-1, len(u)) * np.exp(nodes)
+        nodes = nodes.reshape(len(nodes), *[1] * (np.ndim(eta[0]) - 1), -1)
+        hazards = law.cumulative_hazard(nodes if law.log_time else np.exp(nodes), eta)
+        survival = np.exp(law.hazard_by(law, zero, eta) - hazards)
+        served = np.exp(ends[0]) + np.einsum("n...t,nt->...t", survival, lengths)
+        return self._rise(eta, ratio, zero, y, served)
 
     def _mean(self, eta: Array, age: Array) -> Array:
         new = self.law.log_time and np.isneginf(age).all()
         return self.law.to_time(self.law.mean(eta, None if new else age))
 
-    def _gain(self, eta: Array, zero: Array, y: Array, ratio: Array) -> Array:
+    def _gain(self, eta: Array, ratio: Array, zero: Array, y: Array) -> Array:
         """Return what is above 0 where replacing at the age costs less than never replacing.
 
         That is where the mean remaining life is under 1 - 1 / c of a new unit's, a form that keeps
@@ -78,20 +103,21 @@ class Replacement:
         remaining = self._mean(eta, y) - self.law.to_time(y)
         return np.log((1 - 1 / ratio) * self._mean(eta, zero) / remaining)
 
-    def _log_cost(self, eta: Array, zero: Array, y: Array, ratio: Array) -> Array:
-        served, failed = self._served(eta, zero, np.where(np.isfinite(y), y, 1.0))
-        planned = np.log1p((ratio - 1) * failed) - np.log(served)
+    def _log_cost(self, eta: Array, ratio: Array, zero: Array, y: Array) -> Array:
+        served = self.law.restricted(eta, zero, np.where(np.isfinite(y), y, 1.0))[0]
+        planned = np.log1p((ratio - 1) * self._failed(eta, zero, y)) - np.log(served)
         return np.where(np.isfinite(y), planned, np.log(ratio / self._mean(eta, zero)))
 
-    def _saving(self, eta: Array, zero: Array, y: Array, ratio: Array) -> Array:
-        planned, never = (self._log_cost(eta, zero, end, ratio) for end in (y, np.inf + 0 * ratio))
+    def _saving(self, eta: Array, ratio: Array, zero: Array, y: Array) -> Array:
+        planned, never = (self._log_cost(eta, ratio, zero, end) for end in (y, np.inf + 0 * ratio))
         return np.where(np.isfinite(y), -np.expm1(planned - never), 0.0)
 
     def _estimates(self, function: Callable[..., Array], rows: Array, u: Array) -> Array:
         return self.inference.estimates(self._estimand(function, rows, u), self.theta)
 
-    def _grid(self) -> Array:
-        """Return log ages of shape (ages, rows), in order."""
+    @cached_property
+    def _ages(self) -> Array:
+        """Log ages of shape (ages, rows), in order."""
         law, eta = self.law, self.rows.eta(self.theta)
         spent = law.cumulative_hazard(law.to_y(np.zeros(self.count)), eta)
         ever = law.cumulative_hazard(np.inf + spent, eta) - spent
@@ -109,7 +135,7 @@ class Replacement:
 
     def best(self) -> tuple[Array, Array]:
         """Return the best ages, and the latest at which replacing is locally best, and pays."""
-        u = self._grid()[:: _STRIDE if self.inference.credible else 1]
+        u = self._ages[:: _STRIDE if self.inference.credible else 1]
         values = self._estimates(self._rise, *self._table(u)).reshape(u.shape)
         places, rows = np.nonzero(np.diff(values > 0, axis=0, prepend=False) & (values > 0))
         roots, costs = np.full((2, *u.shape), np.inf)
@@ -133,46 +159,69 @@ class Replacement:
 
     def plotted_ages(self, best: Array) -> Array:
         """Return ages up to where most units have failed, or if it is near, past the best."""
-        u = self._grid()
+        u = self._ages
         usual, most = (np.exp(u[np.searchsorted(_HAZARDS, h)]).max() for h in (2.0, 8.0))
         end = max(usual, 1.2 * best.max(initial=0.0, where=best < most))
         return end * np.linspace(0.1, 1, 40 if self.inference.credible else 150) ** 2
 
     def limits(self, last: Array, request: IntervalOptions) -> Limits:
-        """Return limits for the best ages, given the `last` that `best` found."""
-        both, found = request, list[Limits]()
-        if request.alternative != "two-sided":
-            if request.tail >= 0.5:
-                raise DataError(f"A bound on the age needs a level above 0.5; got {request.level}.")
-            both = replace(request, level=1 - 2 * request.tail, alternative="two-sided")
+        """Return limits for the best ages, given the `last` that `best` found.
 
-        def bounds(function: Callable[..., Array], rows: Array, u: Array) -> Array:
-            """Return the upper limits and then the lower, which set the age's lower and upper."""
-            with held_warnings():  # most are of ages far from any limit
-                found.append(self.inference.limits(self._estimand(function, rows, u), both))
-            return np.array([found[-1].upper, found[-1].lower])
-
-        u = self._grid()[::_STRIDE]
-        values = bounds(self._rise, *self._table(u)).reshape(2, *u.shape)
-        may_rise, must_rise = values > 0
-        must_rise &= (u > last) & np.isfinite(last)
+        The lower is the first age at which the cost rate may rise, and the upper that from which
+        it must. Both are bracketed in a table of ages, and then solved for.
+        """
+        if request.tail >= 0.5:
+            raise DataError(f"A bound on the age needs a level above 0.5; got {request.level:g}.")
+        u, z, found = self._ages[::_STRIDE], request.z, list[Limits]()
+        table = self._table(u)
+        fitted, se = standard_errors(
+            self._estimand(self._rise, *table), self.theta, self.inference.cov
+        )
+        error = np.abs(self._estimand(self._quick_rise, *table).value(self.theta) - fitted)
+        fitted, se, error = np.nan_to_num([fitted, se, error], nan=0.0).reshape(3, *u.shape)
+        rise = self._rise if (error > _TOLERANCE * se + 1e-6).any() else self._quick_rise
         # If the fitted cost rises for ever, so must that of every fit within the limits. If it
         # falls again, never replacing may be the better plan, and that is tested below.
-        steady = self._estimates(self._rise, np.arange(self.count), u[-1]) > 0
-        must_rise &= np.logical_and.accumulate(must_rise[::-1])[::-1] | ~steady
-        marks = np.array([may_rise, must_rise])
-        sides, places, rows = np.nonzero(marks & (marks.cumsum(axis=1) == 1))
-        ends = np.full((2, self.count), np.inf)
-        if len(rows):
-            own, columns = np.arange(len(rows)), sides * self.count + rows
-            table = np.hstack([u, u]), np.hstack(values), places, columns
-            ends[sides, rows] = _roots(lambda at: bounds(self._rise, rows, at)[sides, own], *table)
-        lower, upper = np.where(np.isnan(ends), [[-np.inf], [np.inf]], ends)
-        method, note = found[-1].method, found[-1].note
+        steady = fitted[-1] > 0
+
+        def bound(function: Callable[..., Array], side: int, rows: Array, at: Array) -> Array:
+            asked = replace(request.lower_bound, alternative="less" if side > 0 else "greater")
+            with held_warnings():  # most are of ages far from any limit
+                found.append(self.inference.limits(self._estimand(function, rows, at), asked))
+            return found[-1].upper if side > 0 else found[-1].lower
+
+        def lasting(marks: Array) -> Array:
+            onwards = np.logical_and.accumulate(marks[::-1])[::-1]
+            return marks & (u > last) & np.isfinite(last) & (onwards | ~steady)
+
+        def age(side: int, kept: Callable[[Array], Array]) -> Array:
+            """Return the first of the `kept` ages at which one bound of `_rise` is above 0."""
+            # Wald's bound gives the sign, unless a bound of a very different length would not.
+            values, (least, most) = fitted + side * z * se, np.sort(side * _DOUBT * z)
+            possible = kept(fitted + most * se > 0)
+            doubtful = possible & ~(fitted + least * se > 0)
+            if doubtful.any():
+                values[doubtful] = bound(rise, side, np.nonzero(doubtful)[1], u[doubtful])
+            marks, ages = kept(possible & (values > 0)), np.full(self.count, np.inf)
+            places, rows = np.nonzero(marks & (marks.cumsum(axis=0) == 1))
+            if len(rows):
+                ages[rows] = _roots(partial(bound, rise, side, rows), u, values, places, rows)
+                results.append(found[-1])
+            return np.where(np.isnan(ages), -side * np.inf, ages)
+
+        (lower, upper), results = np.full((2, self.count), [[-np.inf], [np.inf]]), list[Limits]()
+        if request.alternative != "less":
+            lower = age(1, np.copy)
+        if request.alternative != "greater":
+            upper = age(-1, lasting)
         if len(rows := np.flatnonzero(np.isfinite(upper) & ~steady)):
-            gains = bounds(self._gain, np.tile(rows, 2), np.r_[last[rows], upper[rows]])[1]
+            gains = bound(self._gain, -1, np.tile(rows, 2), np.r_[last[rows], upper[rows]])
             upper[rows[~(gains > 0).reshape(2, -1).any(axis=0)]] = np.inf
-        return Limits(*request.sided(np.exp(lower), np.exp(upper), 0.0, np.inf), method, note)
+        if not results:  # there is no limit to solve for, but there is a method to name
+            bound(rise, 1, np.zeros(1, dtype=np.intp), u[len(u) // 2, :1])
+            results = found[-1:]
+        note = join_notes(*(each.note for each in results))
+        return Limits(np.exp(lower), np.exp(upper), results[0].method, note)
 
 
 def _roots(
