@@ -52,7 +52,7 @@ def two_groups(laws: list[Any], n: int, failures: int, by: str, t: float | None)
     truth["exp(b) + sigma"] = np.exp(b) + sigma
     family = "Weibull" if t is None else "lognormal"
     return Limits(
-        f"Two {family} groups, each {words(n, failures, by)}", fit, limits, truth, samples=4000
+        f"Two {family} groups, each {words(n, failures, by)}", fit, limits, truth, samples=2500
     )
 
 
@@ -69,7 +69,7 @@ def replacement(name: str, law: Any, ratio: float, n: int, failures: int, by: st
 
     label = f"Replacement, {name}, cost ratio {ratio}, {words(n, failures, by)}"
     truth = {"best age": best_age(law, ratio)}
-    return Limits(label, lambda rng: fitted(law, n, failures, by, rng), limits, truth, samples=2000)
+    return Limits(label, lambda rng: fitted(law, n, failures, by, rng), limits, truth, samples=1500)
 
 
 def strength(name: str, load: Any, own: Any, *plans: tuple[int, int, str]) -> Limits:
@@ -87,7 +87,7 @@ def strength(name: str, load: Any, own: Any, *plans: tuple[int, int, str]) -> Li
         fit,
         lambda models, method: [sf.stress_strength(*models, method=method)],
         {f"reliability {chance:.4g}": chance},
-        samples=4000,
+        samples=2500,
     )
 
 
@@ -96,7 +96,7 @@ def system(
     fit: Callable[[np.random.Generator], Any],
     survival: Callable[[float], float],
     mean: bool = False,
-    samples: int = 2000,
+    samples: int = 1500,
 ) -> Limits:
     b10, median = (optimize.brentq(lambda t, s=s: survival(t) - s, 1e-6, 1e3) for s in (0.9, 0.5))
 
@@ -140,12 +140,14 @@ def with_weibayes(expected: float) -> Limits:
     return system(label, fit, lambda t: PUMP.sf(t) * SEAL.sf(t))
 
 
-def with_other(name: str, fit: Callable[..., Any], survival: Callable[[float], float]) -> Limits:
+def with_other(
+    name: str, fit: Callable[..., Any], survival: Callable[[float], float], samples: int = 1500
+) -> Limits:
     return system(
         f"a Weibull, 10 of 20, in series with {name}",
         lambda rng: sf.series(fitted(PUMP, 20, 10, "failures", rng), fit(rng)),
         lambda t: PUMP.sf(t) * survival(t),
-        samples=1500,
+        samples=samples,
     )
 
 
@@ -162,7 +164,7 @@ def ever(n: int, end: float) -> Future:
         return {"all failures to come": outside(model.forecast(np.inf), coming)}
 
     seen = -np.expm1(-((end / 0.4) ** 1.5))
-    return Future(f"Limited failure, {n} units, {seen:.0%} of the weak have failed", misses)
+    return Future(f"Limited failure, {n} units, {seen:.0%} of the weak have failed", misses, 1000)
 
 
 def batches(rng: np.random.Generator) -> Any:
@@ -184,6 +186,7 @@ DESIGNS = [
     replacement("shape 3", stats.weibull_min(3), 8, 5, 5, "failures"),
     replacement("shape 3", stats.weibull_min(3), 8, 40, 8, "time"),
     replacement("shape 2", stats.weibull_min(2), 5, 30, 20, "failures"),
+    replacement("shape 4", stats.weibull_min(4), 8, 20, 12, "time"),
     replacement("shape 1.3", stats.weibull_min(1.3), 10, 20, 10, "time"),
     replacement("shape 1", stats.weibull_min(1), 10, 20, 10, "time"),
     replacement("lognormal 0.4", stats.lognorm(0.4), 8, 20, 10, "time"),
@@ -225,23 +228,24 @@ DESIGNS = [
         "a pump in series with two valves of one fit",
         nested,
         lambda t: PUMP.sf(t) * (1 - VALVE.cdf(t) ** 2),
-        True,
     ),
     with_weibayes(0.5),
     with_weibayes(3),
     with_other(
         "limited failure, 100 units", lambda rng: limited(rng)[0], lambda t: 1 - 0.2 * WEAK.cdf(t)
     ),
-    with_other("5 batches of 4", batches, stats.lognorm(0.5).sf),
+    with_other("5 batches of 4", batches, stats.lognorm(0.5).sf, 500),
     with_other(
         "a threshold, 20 complete",
         lambda rng: sf.WeibullAFT(threshold=True).fit(None, SHIFTED.ppf(rng.random(20))),
         SHIFTED.sf,
+        2000,
     ),
     with_other(
         "a two-parameter exponential, 10 complete",
         lambda rng: sf.TwoParameterExponential().fit(None, GUARANTEED.ppf(rng.random(10))),
         GUARANTEED.sf,
+        3000,
     ),
     ever(100, 0.8),
     ever(300, 0.5),

@@ -275,7 +275,7 @@ class Predictions(CheckedKeywords, ABC):
         DataFrame
             The age's ``estimate``, ``lower`` and ``upper``; the ``cost_rate`` at that age, in
             planned changes per unit of time; and the ``saving``, as a share of the cost of running
-            every unit to failure.
+            every unit to failure. With a prior, those two are at the posterior medians.
 
         References
         ----------
@@ -287,7 +287,7 @@ class Predictions(CheckedKeywords, ABC):
         >>> model = sf.WeibullAFT("hours ~ 1").fit(sf.datasets.load("bearings"))
         >>> model.replacement_age(cost_ratio=8)[["estimate", "saving"]].round(2)
            estimate  saving
-        0    101.72    0.58
+        0    101.74    0.59
         """
         options = method, alternative, n_resamples, random_state, n_jobs, progress
         return replacement_table(self, X, cost_ratio, level, IntervalOptions.of(level, *options))

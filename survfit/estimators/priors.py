@@ -67,7 +67,7 @@ def starting_fits(
     priors' parameters held, then no flat prior bounds them either; unless there are no others, and
     the model is `covered`.
     """
-    fits: dict[float | None, Fit] = {}
+    fits, refusals = dict[float | None, Fit](), dict[float | None, DataError]()
     for share in (None, 0.5, 0.005, 0.995):
         if fits and share != 0.5:
             break
@@ -76,10 +76,10 @@ def starting_fits(
             with held_warnings():
                 fits[share] = maximum({p.parameter.name: float(p.quantile(share)) for p in given})
         except DataError as error:
-            refusal = error if share in (None, 0.5) else refusal  # noqa: F821
+            refusals[share] = error
     if fits or covered:
         return fits.get(None), list(fits.values())
-    if not isinstance(refusal, NoMaximumError):
+    if not isinstance(refusal := refusals[0.5], NoMaximumError):
         raise refusal
     names = listing(each.parameter.name for each in priors if each.text)
     cause = str(refusal).split(". ")[0].split("; with so little")[0].rstrip(".")

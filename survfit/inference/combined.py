@@ -41,9 +41,9 @@ from survfit.utils.types import Array
 
 _DRAWS = 2**14
 _NO_PRIOR = "The fits without a prior of their own are given a flat one."
-_ROUGH = (
-    "A threshold has no regular likelihood, so the limits are quantiles over draws of every fit's "
-    "parameters. With few failures they hold their level less closely than the others."
+_DRAWN = (
+    "A threshold has no regular likelihood, so the limits come from draws of every fit's "
+    "parameters."
 )
 _ONE_MORE = "Each Weibayes fit is allowed one more failure than it had, on the cautious side."
 
@@ -97,6 +97,7 @@ class _Joint:
         self.estimate = np.concatenate([t if i is None else i.fit.estimate for i, t in pairs])
         self.free = np.concatenate([np.full(len(t), i is not None) for i, t in pairs])
         self.cov = block_diagonal([np.diag(0 * t) if i is None else i.fit.cov for i, t in pairs])
+        self.places = [own for own in runs(map(len, thetas)) if self.free[own].any()]
         self.credible = any(each.credible for each in self.parts)
         self._factors: dict[float, list[Factor | None]] = {}
         self._draws: dict[object, Draws] = {}
@@ -144,9 +145,10 @@ class _Joint:
             method = "posterior"
         elif method == "auto":
             method = "drawn" if None in self.factors(request) else "combined"
-            notes += [_ROUGH] if method == "drawn" else []
+            notes += [_DRAWN] if method == "drawn" else []
         if method in ("drawn", "posterior"):
-            return quantile_limits(self.draws(request), estimand, request).noted(*notes)
+            fits = () if self.credible else self.places
+            return quantile_limits(self.draws(request), estimand, request, fits).noted(*notes)
         if method == "wald" or not self.parts:
             psi, se = standard_errors(estimand, self.estimate, self.cov)
             se = np.where(np.isfinite(psi) & bool(self.parts), se, 0.0)

@@ -1,6 +1,10 @@
 """Limits that are quantiles of an estimand over weighted draws of the parameters."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
+from scipy import special
 
 from survfit.exceptions import DataError
 from survfit.inference.estimand import Estimand
@@ -18,6 +22,8 @@ COSTLY_DRAWS = 2048
 _CELLS, _COSTLY_CELLS = 2**19, 2**12
 # Among more distinct estimands than this, most quantiles are interpolated.
 _MANY = 150
+# The draws on either side of a rank that stand for it.
+_NEAR = 10
 
 
 def _exact(draws: Draws, estimand: Estimand, shares: Array) -> Array:
@@ -71,13 +77,54 @@ def quantiles(draws: Draws, estimand: Estimand, shares: Array) -> Array:
     return (psi + se * interpolated(standardised, features, TOLERANCE))[:, back]
 
 
+def _without_curvature(draws: Draws, estimand: Estimand, z: float, fits: Sequence[slice]) -> Array:
+    """Return psi where the fits' normal scores have a length of z, towards its either limit.
+
+    Each fit is scored by what its draws alone do to psi, and the scores are in proportion to those
+    effects. Quantiles over the draws of several fits lie to one side of this point, by the
+    curvature of psi, and confidence limits as far to the other (Fraser, Reid, Marras and Yi, 2010,
+    Journal of the Royal Statistical Society B 72, 631-654). So a limit is reflected if that widens
+    it. This rule is survfit's own.
+    """
+    thetas = draws.thetas[: COSTLY_DRAWS if estimand.costly else None]
+    count, centre, found = len(thetas), np.median(thetas, axis=0), np.empty((2, len(estimand)))
+
+    def rank(score: Any) -> Array:
+        return np.clip(special.ndtr(score) * count, _NEAR, count - 1 - _NEAR).astype(np.intp)
+
+    for part in slices(len(estimand), (_COSTLY_CELLS if estimand.costly else _CELLS) // count):
+        some, orders, effects = estimand.take(part), [], []
+        for own in fits:
+            alone = np.tile(centre, (count, 1))
+            alone[:, own] = thetas[:, own]
+            values = some.value(alone[:, None])
+            orders.append(values.argsort(axis=0))
+            low, middle, high = np.sort(values, axis=0)[rank([-z, 0, z])]
+            effects.append(np.nan_to_num([low - middle, high - middle], posinf=1e3, neginf=-1e3))
+        scores = z * np.nan_to_num(effects / np.linalg.norm(effects, axis=0))
+        ranks = rank(scores)[:, None] + np.arange(-_NEAR, _NEAR + 1)[:, None, None]
+        points = np.tile(centre, (*ranks.shape[1:], 1))
+        for own, order, places in zip(fits, orders, ranks, strict=True):
+            points[..., own] = thetas[order[places, np.arange(len(some))], own]
+        found[:, part] = np.median(some.value(points), axis=0)
+    return found
+
+
 @np.errstate(all="ignore")
-def quantile_limits(draws: Draws, estimand: Estimand, request: IntervalOptions) -> Limits:
-    """Return equal-tailed limits on the user's scale."""
+def quantile_limits(
+    draws: Draws, estimand: Estimand, request: IntervalOptions, fits: Sequence[slice] = ()
+) -> Limits:
+    """Return equal-tailed limits on the user's scale.
+
+    `fits` are the runs of theta that were drawn independently, if confidence limits are wanted.
+    """
     if request.tail * len(draws.weights) * draws.efficiency < 2:
         raise DataError(
             f"level={request.level:.12g} asks for limits beyond the {len(draws.weights):,} draws "
             "of the parameters. Use a lower level."
         )
     ends = quantiles(draws, estimand, np.array([request.tail, 1 - request.tail]))
+    if len(fits) > 1:
+        flat = _without_curvature(draws, estimand, request.z, fits)
+        ends = np.where(np.array([[-1], [1]]) * (flat - ends) > 0, 2 * flat - ends, ends)
     return on_reported_scale(Limits(ends[0], ends[1], draws.method, draws.note), estimand, request)

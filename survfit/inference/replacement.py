@@ -56,7 +56,8 @@ class Replacement:
         law, some = self.law, self.rows.take(rows)
         base = some.base.copy()
         base[:, 0] += some.offset
-        args = self.ratio[rows], law.to_y(np.zeros(len(u))), u if law.log_time else np.exp(u)
+        y = u if law.log_time else np.exp(u)
+        args: tuple[Array, ...] = self.ratio[rows], law.to_y(np.zeros(len(u))), y
         if function == self._quick_rise:
             args += tuple(self._ages[1::2, rows])
         return Estimand(some.loading, _any, function, args, law, base, curved=True, costly=True)
@@ -76,7 +77,7 @@ class Replacement:
     def _quick_rise(self, eta: Array, ratio: Array, zero: Array, y: Array, *ages: Array) -> Array:
         """Return `_rise` with M integrated between the fitted law's quantiles, for any theta.
 
-        That spares a search for each theta's own. `limits` checks it against `_rise`.
+        That spares a search for each theta's own. `_fitted` checks it against `_rise`.
         """
         law, u = self.law, y if self.law.log_time else np.log(y)
         ends = np.minimum([np.minimum(ages[0], u) - _BEFORE, *ages, u], u)
@@ -112,8 +113,8 @@ class Replacement:
         planned, never = (self._log_cost(eta, ratio, zero, end) for end in (y, np.inf + 0 * ratio))
         return np.where(np.isfinite(y), -np.expm1(planned - never), 0.0)
 
-    def _estimates(self, function: Callable[..., Array], rows: Array, u: Array) -> Array:
-        return self.inference.estimates(self._estimand(function, rows, u), self.theta)
+    def _at_theta(self, function: Callable[..., Array], rows: Array, u: Array) -> Array:
+        return self._estimand(function, rows, u).value(self.theta)
 
     @cached_property
     def _ages(self) -> Array:
@@ -133,36 +134,50 @@ class Replacement:
         """Return the rows and the ages of a table of shape (ages, rows), laid flat."""
         return np.tile(np.arange(self.count), len(u)), u.ravel()
 
+    @cached_property
+    def _fitted(self) -> tuple[Array, Array, Callable[..., Array]]:
+        """`_rise` and its standard error at some ages, and its quickest form that is accurate."""
+        u, cov = self._ages[::_STRIDE], self.inference.cov
+        exact, se = standard_errors(self._estimand(self._rise, *self._table(u)), self.theta, cov)
+        error = np.abs(self._at_theta(self._quick_rise, *self._table(u)) - exact)
+        exact, se, error = np.nan_to_num([exact, se, error], nan=0.0).reshape(3, *u.shape)
+        return exact, se, self._rise if (error > _TOLERANCE * se + 1e-6).any() else self._quick_rise
+
     def best(self) -> tuple[Array, Array]:
         """Return the best ages, and the latest at which replacing is locally best, and pays."""
-        u = self._ages[:: _STRIDE if self.inference.credible else 1]
-        values = self._estimates(self._rise, *self._table(u)).reshape(u.shape)
+        credible = self.inference.credible
+        u, rise = (self._ages[::_STRIDE], self._fitted[2]) if credible else (self._ages, self._rise)
+
+        def estimates(rows: Array, at: Array) -> Array:
+            return self.inference.estimates(self._estimand(rise, rows, at), self.theta)
+
+        values = estimates(*self._table(u)).reshape(u.shape)
         places, rows = np.nonzero(np.diff(values > 0, axis=0, prepend=False) & (values > 0))
         roots, costs = np.full((2, *u.shape), np.inf)
         if len(rows):
-            at = _roots(partial(self._estimates, self._rise, rows), u, values, places, rows)
-            pays = (values[-1, rows] > 0) | (self._estimates(self._gain, rows, at) > 0)
+            at = _roots(partial(estimates, rows), u, values, places, rows)
+            pays = (values[-1, rows] > 0) | (self._at_theta(self._gain, rows, at) > 0)
             roots[places, rows] = np.where(pays, at, np.inf)
-            costs[places, rows] = np.where(pays, self._estimates(self._log_cost, rows, at), np.inf)
+            costs[places, rows] = np.where(pays, self._at_theta(self._log_cost, rows, at), np.inf)
         last = np.max(roots, axis=0, where=np.isfinite(roots), initial=-np.inf)
         return roots[costs.argmin(axis=0), np.arange(self.count)], last
 
     def costs(self, u: Array) -> dict[str, Array]:
         """Return the cost rate at each row's age, and the share that it saves."""
         rows = np.arange(self.count)
-        saving = self._estimates(self._saving, rows, u)
+        saving = self._at_theta(self._saving, rows, u)
         return {"cost_rate": self.cost_rates(rows, u), "saving": saving}
 
     def cost_rates(self, rows: Array, u: Array) -> Array:
         """Return the cost rates of some rows at some log ages, which may be infinite."""
-        return np.exp(self._estimates(self._log_cost, rows, u))
+        return np.exp(self._at_theta(self._log_cost, rows, u))
 
     def plotted_ages(self, best: Array) -> Array:
         """Return ages up to where most units have failed, or if it is near, past the best."""
         u = self._ages
         usual, most = (np.exp(u[np.searchsorted(_HAZARDS, h)]).max() for h in (2.0, 8.0))
         end = max(usual, 1.2 * best.max(initial=0.0, where=best < most))
-        return end * np.linspace(0.1, 1, 40 if self.inference.credible else 150) ** 2
+        return end * np.linspace(0.1, 1, 150) ** 2
 
     def limits(self, last: Array, request: IntervalOptions) -> Limits:
         """Return limits for the best ages, given the `last` that `best` found.
@@ -173,13 +188,7 @@ class Replacement:
         if request.tail >= 0.5:
             raise DataError(f"A bound on the age needs a level above 0.5; got {request.level:g}.")
         u, z, found = self._ages[::_STRIDE], request.z, list[Limits]()
-        table = self._table(u)
-        fitted, se = standard_errors(
-            self._estimand(self._rise, *table), self.theta, self.inference.cov
-        )
-        error = np.abs(self._estimand(self._quick_rise, *table).value(self.theta) - fitted)
-        fitted, se, error = np.nan_to_num([fitted, se, error], nan=0.0).reshape(3, *u.shape)
-        rise = self._rise if (error > _TOLERANCE * se + 1e-6).any() else self._quick_rise
+        fitted, se, rise = self._fitted
         # If the fitted cost rises for ever, so must that of every fit within the limits. If it
         # falls again, never replacing may be the better plan, and that is tested below.
         steady = fitted[-1] > 0

@@ -178,6 +178,8 @@ def predictive_life(
     eta, sides = plain.eta(theta), np.array([[-1.0], [1.0]])
     spent, unit = own.cumulative_hazard(ages, eta), own.centre(eta)[1] + np.zeros(count)
     nominal = own.quantile(spent - np.log([[1 - request.tail], [request.tail]]), eta)
+    # Where so many units never fail that the fitted quantile is infinite, a search starts early.
+    nominal = np.where(np.isfinite(nominal), nominal, np.fmax(own.centre(eta)[0], ages + unit))
 
     def solve(some: Array) -> Array:
         """Return how far the limits lie from the fitted law's quantiles, in its units."""
@@ -193,6 +195,7 @@ def predictive_life(
 
         start = nominal[:, some]
         found = find_root(excess, start, unit[some] / 2, reach=1e12, tolerance=1e-5 * unit[some])
+        found[excess(np.inf + start) < 0] = np.inf
         return (found - start) / unit[some]
 
     def exact(some: Array) -> Array:

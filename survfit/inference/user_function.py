@@ -89,7 +89,7 @@ class UserFunction:
     def __call__(self, values: Mapping[str, Array]) -> Array:
         """Return its values, given arrays of any shape for the parameters that vary."""
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
-        known = {**self.estimates, **values}
+        known: dict[str, Any] = {**self.estimates, **values}
         flat = {name: np.broadcast_to(each, shape).reshape(-1) for name, each in known.items()}
         return self._call(_Parameters(flat), int(np.prod(shape))).reshape(shape)
 

@@ -61,7 +61,7 @@ class Posterior:
         prior, place = self.priors[j], self.places[j]
         return (prior.working(prior.quantile(share)) - self.origin[place]) / self.unit[place]
 
-    def _map(self, i: int, x: Array) -> tuple[Array, Any, Any]:
+    def _map(self, i: Any, x: Array) -> tuple[Array, Any, Any]:
         """Return one element of theta, and its first two derivatives in x."""
         low, high = self.low[i], self.high[i]
         if np.isfinite(high - low):
@@ -90,10 +90,10 @@ class Posterior:
             x[i] = logs[0] - logs[1] if inside else -2.0 * np.sign(ends[1] - ends[0])
         return x
 
-    def _log_prior_of(self, i: int, x: Array) -> Array:
+    def _log_prior_of(self, i: Any, x: Array) -> Array:
         theta, slope, _ = self._map(i, x)
         value = np.log(slope) + 0 * x
-        for j in np.flatnonzero(self.places == i):
+        for j in np.flatnonzero(self.places == i).tolist():
             value += self.priors[j].log_density(self.origin[i] + self.unit[i] * theta)
         return value
 

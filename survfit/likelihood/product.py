@@ -120,11 +120,11 @@ def product_of(fits: Sequence[Fit], powers: Sequence[float]) -> Fit:
     """Return the maximum of the product. It has no coordinates or designs of its own."""
     rows = [(f.sample, f.model) for f in fits if f.objective.in_memory]
     times = [np.log(s.time) if m.positive and not m.log_time else s.time for s, m in rows]
-    time, failed = np.concatenate([[0.0], *times]), [[1.0], *(each.events for each, _ in rows)]
-    sample, model = Sample(time, np.concatenate(failed)), _Independent(*(f.model for f in fits))
-    product = Product(model, sample, [], fits=fits, powers=powers)
+    failed = np.concatenate([np.ones(1), *(each.events for each, _ in rows)])
+    sample = Sample(np.concatenate([np.zeros(1), *times]), failed)
+    product = Product(_Independent(*(f.model for f in fits)), sample, [], fits=fits, powers=powers)
     theta = np.concatenate([fit.theta for fit in fits])
     value = float(np.dot(powers, [fit.value for fit in fits]))
     hessian = block_diagonal([power * fit.hessian for power, fit in zip(powers, fits, strict=True)])
-    unused: Any = fits[0].coordinates, [], fits[0].source
-    return Fit(product, *unused, *(theta, value, hessian, theta, inverse(-hessian)))
+    maximum = theta, value, hessian, theta, inverse(-hessian)
+    return Fit(product, fits[0].coordinates, [], fits[0].source, *maximum)

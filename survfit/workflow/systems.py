@@ -74,7 +74,7 @@ class System(Predictions):
     series(pump, parallel(valves, valves))
     >>> system.predict_survival(t=400).round(2)
            t  estimate
-    0  400.0      0.93
+    0  400.0      0.94
     """
 
     def __init__(self, block: Block, parts: Sequence[Part]) -> None:
@@ -195,7 +195,7 @@ class System(Predictions):
         >>> pump = sf.ExponentialAFT().fit(None, [100.0, 300.0])
         >>> seal = sf.ExponentialAFT().fit(None, [400.0, 1200.0])
         >>> sf.series(seal=seal, pump=pump).importance(10)["share"].round(2).to_dict()
-        {'pump': 0.8, 'seal': 0.2}
+        {'pump': 0.79, 'seal': 0.2}
         """
         time = self._typical_time(0.1)
         if t is not None:
@@ -207,7 +207,7 @@ class System(Predictions):
             time = times[0]
         reliability, share = self._blame(time, self._inference.estimate)
         own, cautious = self._blame(time, self._inference.cautious)
-        columns = {"model": [*map(self._described, range(len(share)))]}
+        columns: dict[str, Any] = {"model": [*map(self._described, range(len(share)))]}
         columns |= {"places": np.bincount(list(places(self._block)))}
         frame = pd.DataFrame(columns, pd.Index(self._names, name="part"))
         frame = frame.assign(reliability=reliability, share=share)
@@ -279,7 +279,8 @@ class System(Predictions):
         predict, band = getattr(self, f"predict_{kind}"), None
         if level is not None:  # there are no limits at the very start
             some = np.r_[times[1], times[6::6]]
-            band = some, *bands.limits(predict, None, some)
+            lower, upper = bands.limits(predict, None, some)
+            band = some, lower, upper
         lines = [curves.Curve("System", times, predict(None, times)["estimate"].to_numpy(), band)]
         lines[0] = replace(lines[0], data=(np.empty(0), np.empty(0)))  # so it is drawn solid
         ranked = self.importance()
@@ -392,7 +393,7 @@ def series(*parts: Any, **named: Any) -> System:
     >>> import survfit as sf
     >>> fluid = sf.WeibullAFT("minutes ~ log(kv)").fit(sf.datasets.load("insulating_fluid"))
     >>> sf.series((fluid, {"kv": 26}), (fluid, {"kv": 28})).predict().round()
-    array([135.])
+    array([134.])
     """
     return _joined(None, parts, named)
 

@@ -39,7 +39,8 @@ def draw_posterior(
         ends = np.r_[ends, seen]
     log = positive and ends.max() > 10 * ends.min()
     along = np.log10 if log else np.positive
-    edges = np.linspace(*padded(along(ends), False, 0.08), _BINS + 1)
+    low, high = padded(along(ends), False, 0.08)
+    edges = np.linspace(low, high, _BINS + 1)
     width, x = edges[1] - edges[0], (edges[:-1] + edges[1:]) / 2
     counts = np.histogram(along(values), edges, weights=draws.weights)[0]
     # Smoothed over a tenth of a standard deviation, but not past the end of the parameter's range.

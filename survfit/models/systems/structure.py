@@ -134,7 +134,7 @@ class Structure(Distribution):
         if self._series is None:
             return np.exp(self.log_cumulative_hazard(y, eta))
         each = zip(self._series, self.laws, self.spans, self.offsets, strict=True)
-        return sum(n * law.hazard_by(self, y, eta[own], offset) for n, law, own, offset in each)
+        return reduce(np.add, (n * m.hazard_by(self, y, eta[own], c) for n, m, own, c in each))
 
     def log_hazards(self, y: Any, eta: Eta) -> tuple[Array, Array]:
         state = _state(self.block, self._parts(y, eta, True))
