@@ -28,6 +28,9 @@ nav:
       - log-rank.md
       - precedence.md
       - homogeneity.md
+  - Decisions:
+      - decisions.md
+      - priors.md
   - Planning:
       - planning.md
       - accelerated-plan.md
@@ -67,6 +70,7 @@ nav:
       - api/own-models.md
       - api/other-estimators.md
       - api/workflow.md
+      - api/decisions.md
       - api/tests.md
       - api/planning.md
       - api/plots.md

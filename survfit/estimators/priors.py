@@ -107,16 +107,14 @@ def _theta(coordinates: Coordinates, working: Array) -> Array:
 
 
 def _conflict_note(posterior: Posterior, mode: Array, mle: Array | None) -> str:
-    pvalue, best = conflict(posterior, mode, mle)
-    if not pvalue < _CONFLICT:
+    if not (pvalue := conflict(posterior, mode, mle)) < _CONFLICT:
         return ""
-    given = [each for each in posterior.priors if each.text]
-    worst = given[
-        np.argmax(np.abs(posterior.scores(best)) + np.abs(posterior.scores(posterior.theta(mode))))
-    ]
-    value = worst.value(posterior.coordinates.working(best)[worst.parameter.source])
-    way = "higher" if value > worst.quantile(0.5) else "lower"
-    said = f"at {value:.4g}" if mle is not None else f"much {way}"
+    # The prior to blame is the one that the data have pulled furthest.
+    given, scores = [p for p in posterior.priors if p.text], posterior.scores(posterior.theta(mode))
+    worst = given[place := int(np.abs(scores).argmax())]
+    said = "much higher" if scores[place] > 0 else "much lower"
+    if mle is not None:
+        said = f"at {worst.value(posterior.coordinates.working(mle)[worst.parameter.source]):.4g}"
     size = "< 0.0001" if pvalue < 1e-4 else f"= {pvalue:.2g}"
     return (
         f"The prior and the data conflict (p {size}): "
@@ -142,8 +140,8 @@ def posterior_fit(
             "The prior and the data rule each other out: the likelihood is 0 wherever the prior "
             "has weight. Check that both are in the same units."
         )
-    check_proper(posterior, mode := modes.theta[0])
-    draws = posterior_draws(posterior, mode)
+    draws = posterior_draws(posterior, mode := modes.theta[0])
+    check_proper(posterior, mode)
     working = Estimand(
         coordinates.transform[:, None], np.positive, base=coordinates.origin[:, None]
     )

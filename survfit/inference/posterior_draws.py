@@ -183,25 +183,21 @@ def rival_mode(posterior: Posterior, modes: Maximum, draws: Draws) -> bool:
     return False
 
 
-def conflict(posterior: Posterior, mode: Array, best: Array | None) -> tuple[float, Array]:
-    """Return the p-value of a conflict between the priors and the data, and the data's own theta.
+def conflict(posterior: Posterior, mode: Array, mle: Array | None) -> float:
+    """Return the p-value of a conflict between the priors and the data.
 
     The statistic is the deviance at the posterior's mode, plus the squares of the priors' normal
     scores there. For a normal likelihood and prior that is the squared difference of their centres
     over the sum of their variances, the chi-square of Box (1980, Journal of the Royal Statistical
-    Society A 143, 383-430). `best` is the maximum likelihood estimate, if there is one.
+    Society A 143, 383-430).
     """
     likelihood, theta = posterior.likelihood, posterior.theta(mode)
-    if best is None:  # the likelihood may still have a supremum, as with no failures
+    if mle is None:  # the likelihood may still have a supremum, as with no failures
         bounded = replace(likelihood, penalty=1e-7 * np.eye(len(theta)))
-        found = newton(Ascent(bounded), theta[None], 1e-4, 100)
-        model, best = likelihood.model, found.theta[0]
-        if (
-            model.needs_peak
-            or not found.converged[0]
-            or model.degenerate(likelihood, best[None])[0]
-        ):
-            return 1.0, theta
-    deviance = 2 * max(np.subtract(*likelihood.values(np.array([best, theta]))), 0.0)
-    scores = np.nan_to_num(posterior.scores(theta), posinf=8.0, neginf=-8.0)
-    return float(special.chdtrc(len(scores), deviance + scores @ scores)), best
+        found, model = newton(Ascent(bounded), theta[None], 1e-4, 100), likelihood.model
+        spike = model.needs_peak or not found.converged[0]
+        spike = spike or model.degenerate(likelihood, found.theta)[0]
+        mle = theta if spike and likelihood.sample.failed.any() else found.theta[0]
+    deviance = 2 * max(np.subtract(*likelihood.values(np.array([mle, theta]))), 0.0)
+    scores = np.clip(posterior.scores(theta), -8, 8)
+    return float(special.chdtrc(len(scores), deviance + scores @ scores))

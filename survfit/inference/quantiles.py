@@ -20,6 +20,8 @@ from survfit.utils.types import Array
 COSTLY_DRAWS = 2048
 # Draws times estimands at a time: in closed form, and otherwise.
 _CELLS, _COSTLY_CELLS = 2**19, 2**12
+# Among more estimands than the first, each takes only the second number of draws.
+_SEVERAL, _FEWER_DRAWS = 32, 2**14
 # Among more distinct estimands than this, most quantiles are interpolated.
 _MANY = 150
 # The draws on either side of a rank that stand for it.
@@ -59,7 +61,8 @@ def quantiles(draws: Draws, estimand: Estimand, shares: Array) -> Array:
     In standard errors from the centre, a quantile is smooth in the direction of the estimand's
     gradient. So among many estimands it is regressed on that, if `interpolated` finds that it can.
     """
-    draws = draws.first(COSTLY_DRAWS) if estimand.costly else draws
+    if estimand.costly or len(estimand) > _SEVERAL:
+        draws = draws.first(COSTLY_DRAWS if estimand.costly else _FEWER_DRAWS)
     if len(estimand) <= _MANY:
         return _exact(draws, estimand, shares)
     some, back = estimand.distinct()

@@ -38,7 +38,8 @@ class Posterior:
         self.origin, self.unit = coordinates.origin[free], np.diag(coordinates.transform[free])
         ends = np.tile([-np.inf, np.inf], (len(free), 1))
         for i, link in coordinates.linked:
-            ends[i, 0] = 0.0 if link.inverse(-1.0) == link.inverse(0.0) else -np.inf
+            # A link that stops changing at 0, as that of an sd does, has its range end there.
+            ends[i, 0] = -np.inf if np.ptp(link.inverse(np.array([-1.0, 0.0]))) else 0.0
         for i, most in likelihood.model.ceilings(likelihood).items():
             ends[coordinates.spans[i].start, 1] = most
         for i, prior in zip(sources, priors, strict=True):

@@ -24,7 +24,8 @@ def _verdict(line: Policy, limits: str) -> str:
     best = line.best
     ends = f" ({limits} {number(best['lower'])} to {number(best['upper'])})" if limits else ""
     if np.isinf(best["estimate"]):
-        return f"{line.label}: replacing never pays{ends}"
+        doubt = limits and np.isfinite(best["lower"])
+        return f"{line.label}: replacing never pays{ends if doubt else ''}"
     saving = f"{100 * best['saving']:.2g}%"
     return f"{line.label}: replace at {number(best['estimate'])}{ends}, saving {saving}"
 
@@ -45,6 +46,7 @@ def replacement(ax: Any, lines: Sequence[Policy], limits: str, time: str) -> Any
             ax.plot([age], [rate], ls="none", color=colour, **style, **key(ax, "Best age"))
     top = max(max(line.never, line.rates.min()) for line in lines)
     ax.set(xlim=(0, end), ylim=(0, 1.5 * top))
-    labels = f"Age at replacement, {time}", "Cost rate, in planned changes per unit of time"
+    age = "Age at replacement" + ("" if time == "time" else f", {time}")
+    labels = age, "Cost rate, in planned changes per unit of time"
     notes = [_verdict(line, limits) for line in lines]
     return finish(ax, "Cost against the age of replacement", *labels, notes=notes)

@@ -23,7 +23,7 @@ from survfit.inference.predictions import estimand_of
 from survfit.likelihood.distribution import Distributions
 from survfit.models.systems.structure import Block, Structure, places
 from survfit.plots import curves
-from survfit.plots.canvas import MOST_GROUPS, axes
+from survfit.plots.canvas import MOST_GROUPS, axes, number
 from survfit.utils.arrays import slices
 from survfit.utils.options import N_RESAMPLES, is_number, listing, whole
 from survfit.utils.report import Summary
@@ -213,11 +213,12 @@ class System(Predictions):
         frame = frame.assign(reliability=reliability, share=share)
         order = np.lexsort((own, -cautious.round(9), -share.round(9)))
         worst, doubtful = order[0], np.lexsort((own, -cautious.round(9)))[0]
-        note = f"At time {time:.4g} the system is limited by {self._names[worst]!r}"
-        if share[worst]:
-            note += f": without its failures, {share[worst]:.0%} of the system's would go."
-        else:
-            note = f"By the estimates the system doesn't fail by time {time:.4g}."
+        note = (
+            f"The system is limited by {self._names[worst]!r}, which is to blame for "
+            f"{share[worst]:.0%} of its failures by time {number(time)}."
+        )
+        if not share[worst]:
+            note = f"By the estimates the system doesn't fail by time {number(time)}."
         if doubtful != worst or not share[worst]:
             name = self._names[doubtful]
             note += f" The lower limit is held down most by {name!r}, which has too little testing."
@@ -266,7 +267,7 @@ class System(Predictions):
         facts["Limits"] = f"{request.describe(self._inference.credible)}, method {used}"
         facts |= {"That is": METHODS[used]} if used in METHODS else {}
         tables = {
-            f"Parts, at time {parts.attrs['t']:.4g}": parts.drop(columns="model"),
+            f"Parts, at time {number(parts.attrs['t'])}": parts.drop(columns="model"),
             "Life": life,
         }
         notes = [parts.attrs["note"], note, "The parts are taken to fail independently."]

@@ -179,6 +179,7 @@ CASES = {
     "steps and batches": Case(
         sf.WeibullAFT(f"{STEPS} + (1 | g)"), lambda rng, n: under_steps(in_lots(rng, n)), 48
     ),
+    "a prior": Case(sf.WeibullAFT(SLOPE, prior={"shape": (1.2, 4)}), weibull(0.25, 0.4), 24),
     "two-parameter exponential": Case(
         sf.TwoParameterExponential(ONE), timed(stats.expon(1), 1.0), 10
     ),

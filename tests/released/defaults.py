@@ -40,7 +40,7 @@ def defaults(name):
     }
     if hasattr(model, "forecast"):
         found["forecast"] = _ends(model.forecast(time, at, age=0, count=1000))
-    if "~ x" in model.formula:
+    if "~ x" in model.formula and not model.prior:
         found["anova"] = model.anova()["pvalue"].dropna()
     return found
 

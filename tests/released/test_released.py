@@ -124,3 +124,12 @@ def test_a_hypothesis_test_pickled_with_1e0a344_keeps_its_default_resamples():
     opened, new = pickle.loads(stored), sf.LogRankTest()
     assert opened.get_params() == new.get_params()
     assert type(opened.n_resamples) is type(new.n_resamples)
+
+
+def test_stored_fits_with_a_prior_and_systems_open():
+    """A posterior is drawn again on opening, from quasi-random points that scipy may change."""
+    saved = pickle.loads((HERE / "format_3_decisions.pickle").read_bytes())
+    assert len(saved) == 4
+    for model, new, expected in saved:
+        found = model.predict_quantile(new, 0.1, level=0.9).to_numpy().ravel()
+        assert_allclose(found, expected, rtol=5e-3)
