@@ -36,6 +36,10 @@ class NoMaximumError(DataError):
     """
 
 
+class UnavailableError(DataError, AttributeError):
+    """What this fit doesn't have. To `hasattr`, and so to a notebook, it is a missing attribute."""
+
+
 class SurvfitWarning(UserWarning):
     """survfit went on, but made a choice that you should know of.
 

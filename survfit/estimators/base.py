@@ -229,7 +229,8 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         ----------
         parm : str, list of str or dict, optional
             Names from `params_` or `textbook_params_`. By default, all of `params_`. A dict has
-            functions by their labels, each of one argument that maps those names to arrays.
+            functions by their labels, each of one argument that maps those names to arrays. Wald's
+            and the jackknife's limits of a function are symmetric in it, so give a ratio as a log.
         level : float, default 0.95
         method : str, default "auto"
             "auto" takes the most accurate method that applies. The others are "wald",
@@ -314,8 +315,8 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         (inference, theta), parameters = self._uncertainty(), self._estimand(function.names, False)
         loadings = parameters.loading.reshape(len(parameters), -1)
         varying = [name for name, own in zip(function.names, loadings, strict=True) if own.any()]
+        both = replace(request, level=abs(1 - 2 * request.tail) or 0.5, alternative="two-sided")
         if len(varying) == 1 and request.tail < 0.5 and not inference.credible:
-            both = replace(request, level=1 - 2 * request.tail, alternative="two-sided")
             own = self._limits(varying, both, False)
             if own.method not in SYMMETRIC:
                 lower, upper = function.image(varying[0], own.lower[0], own.upper[0])[:, None]
@@ -325,9 +326,21 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         linear = inference.choose(request)[0] in SYMMETRIC
         estimand = function.estimand(parameters, theta, inference.cov, request.z, linear)
         estimate = estimand.reported(inference.estimates(estimand, theta))[0]
-        return estimate if inference.credible else function.estimate, inference.limits(
-            estimand, request
-        )
+        found = inference.limits(estimand, request)
+        if inference.credible:
+            return estimate, found
+        # No search reaches the end of a range, as an sd of 0. It is added if the data allow it.
+        ends = [parameters.reported(np.full(len(parameters), psi)) for psi in (-1.0, 0.0)]
+        for name, below, end in zip(function.names, *ends, strict=True):
+            if below == end and name in varying and not linear:
+                own = self._limits([name], both, False)
+                if end in (own.lower[0], own.upper[0]):
+                    there = function({name: np.array([end])})
+                    found.lower[:], found.upper[:] = (
+                        np.fmin(found.lower, there),
+                        np.fmax(found.upper, there),
+                    )
+        return function.estimate, found
 
     def summary(
         self,
@@ -477,7 +490,7 @@ def noting_outside(
 ) -> Limits:
     """Add a note if an estimate lies outside its limits, unless the level alone puts it there."""
     outside = (estimates < limits.lower) | (estimates > limits.upper)
-    outside &= ~np.isclose(estimates, [limits.lower, limits.upper], 1e-14, 0).any(axis=0)
+    outside &= ~np.isclose(estimates, [limits.lower, limits.upper], 1e-12, 0).any(axis=0)
     if request.tail >= 0.5 or not outside.any():
         return limits
     which = f" of {listing(np.array(names)[outside])}" if names else ""

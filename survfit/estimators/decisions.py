@@ -17,6 +17,7 @@ from survfit.inference.base import Inference
 from survfit.inference.draws import DRAW_METHODS
 from survfit.inference.estimand import Estimand
 from survfit.inference.forecast import count_limits, expected_chances
+from survfit.inference.methods.wald import standard_errors
 from survfit.inference.options import IntervalOptions
 from survfit.likelihood.fit import Fit
 from survfit.plots.canvas import MOST_GROUPS, axes, percent
@@ -346,7 +347,11 @@ class Decisions(Predictions):
                 "proportional, so their ratio changes with time. Give the times, as in t=1000."
             )
         problem = "There is no hazard ratio at this t: both hazards must be finite and above 0."
-        estimand = comparisons.hazard_ratio(one, two, y, fit.estimate)
+        with np.errstate(all="ignore"):
+            estimand = comparisons.hazard_ratio(one, two, y, fit.estimate)
+            # Before two profiles of stress part ways the ratio is 1, but for rounding.
+            certain = standard_errors(estimand, fit.estimate, fit.cov)[1] < 1e-9
+            estimand = estimand.held(fit.estimate, certain)
         return self._ratio(estimand, grid, level, request, problem)
 
     @np.errstate(all="ignore")

@@ -21,7 +21,7 @@ from survfit.estimators.diagnosis import Diagnosis
 from survfit.estimators.extensions import EXTENSIONS
 from survfit.estimators.grid import Grid, distributions, fit_grid
 from survfit.estimators.plotting.regression import RegressionPlots
-from survfit.estimators.priors import all_have_priors, check_prior, posterior_fit, starting_fits
+from survfit.estimators.priors import check_prior, posterior_fit, starting_fits
 from survfit.estimators.quantity import frozen, predict_quantity
 from survfit.estimators.scoring import mean_loglik, scored_rows
 from survfit.estimators.simulation import fits_frame, simulated_responses
@@ -44,6 +44,7 @@ from survfit.likelihood.distribution import Distributions
 from survfit.likelihood.fit import Fit, fit_sample
 from survfit.likelihood.loglik import CHUNK, Likelihood
 from survfit.likelihood.model import SPREAD, Model
+from survfit.likelihood.posterior import Posterior
 from survfit.likelihood.prior import prior_coordinates, read_priors
 from survfit.models.batches.likelihood import BatchLikelihood
 from survfit.models.batches.model import RandomBatch
@@ -250,6 +251,7 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
             return fit_sample(model, sample, tests, designs, built, rows.source(options), clusters)
 
     @one_blas_thread
+    @np.errstate(all="ignore")
     def _posterior(self, options: dict[str, Any], rows: Rows, formulas: list[str]) -> Fit:
         """Return the fit under the priors, starting from some maxima of the likelihood."""
         learnt, fixed = self._learn(options, rows), options["fixed"]
@@ -261,14 +263,14 @@ class LikelihoodEstimator(RegressorMixin, Diagnosis, Decisions, RegressionPlots,
         def maximum(held: dict[str, float]) -> Fit:
             return self._maximum(options | {"fixed": {**(fixed or {}), **held}}, rows, formulas)
 
-        starts = starting_fits(maximum, priors, all_have_priors(model, designs, fixed, priors))
+        plain = replace(coordinates.likelihood(model, sample, built), tests=tests)
+        starts = starting_fits(maximum, Posterior(model.objective(plain), coordinates, priors))
         if starts[1]:  # a differenced family has learnt its units there
             model = self._model(options, **starts[1][0].model.learnt() | learnt)
-        likelihood = model.objective(
-            replace(coordinates.likelihood(model, sample, built), tests=tests)
-        )
+        likelihood = model.objective(replace(plain, model=model))
+        posterior = Posterior(likelihood.merged(likelihood.kinds()), coordinates, priors)
         blank = partial(Fit, likelihood, coordinates, designs, rows.source(options))
-        fit = posterior_fit(likelihood, coordinates, priors, starts, blank)
+        fit = posterior_fit(posterior, starts, blank)
         (whole := by_last_row(fit)).memo.update(fit.memo)
         return whole
 

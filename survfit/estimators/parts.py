@@ -11,6 +11,11 @@ from survfit.estimators.one_mode import ModeOfSystem
 from survfit.exceptions import DataError
 from survfit.inference.combined import Combined
 
+_TWINS = (
+    "Two of the fits are equal, yet are taken to be of separate data. If one is a copy or a refit "
+    "of the other, give the same object twice, or the limits are too narrow."
+)
+
 
 class Part(NamedTuple):
     """A fit as it was when it was given, so that refitting the estimator changes nothing."""
@@ -20,6 +25,11 @@ class Part(NamedTuple):
     #: For one mode of a fit of competing modes, its label in a list.
     modes: list[Hashable] | None = None
     name: str | None = None
+
+    @property
+    def fit(self) -> int:
+        """What tells its fit from others. Estimators that are pickled together keep sharing it."""
+        return id(getattr(self.model._fitted, "theta", self.model._fitted))
 
     @property
     def predictor(self) -> Any:
@@ -57,6 +67,12 @@ def combined(parts: Sequence[Part]) -> tuple[Combined, list[int]]:
             f"The fits count time in different units: {' and '.join(sorted(units))}. Refit them "
             "in one."
         )
-    models = {id(part.model._fitted): part.model for part in parts}
+    models = {part.fit: part.model for part in parts}
     inferences, thetas = zip(*(model._uncertainty() for model in models.values()), strict=True)
-    return Combined(inferences, thetas), [[*models].index(id(p.model._fitted)) for p in parts]
+    found = [
+        (m.loglik_, *m.params_)
+        for m, t in zip(models.values(), thetas, strict=True)
+        if m.n_events_ and len(t)
+    ]
+    note = _TWINS if len(set(found)) < len(found) else ""
+    return Combined(inferences, thetas, note), [[*models].index(part.fit) for part in parts]

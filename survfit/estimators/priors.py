@@ -1,16 +1,14 @@
 """The fit of a regression with `prior=`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from survfit.exceptions import DataError, NoMaximumError, held_warnings, warn
-from survfit.formula.design import Design
 from survfit.inference.estimand import Estimand
 from survfit.inference.posterior_draws import (
-    check_proper,
     conflict,
     find_modes,
     improper,
@@ -18,12 +16,10 @@ from survfit.inference.posterior_draws import (
     rival_mode,
 )
 from survfit.inference.quantiles import quantiles
-from survfit.likelihood.coordinates import Coordinates, unfitted
+from survfit.likelihood.coordinates import Coordinates
 from survfit.likelihood.fit import Fit
-from survfit.likelihood.loglik import Likelihood
 from survfit.likelihood.model import Model
 from survfit.likelihood.posterior import Posterior
-from survfit.likelihood.prior import Prior
 from survfit.models.numerical.model import NumericalModel
 from survfit.optimize.linalg import inverse
 from survfit.utils.options import listing, only_mle
@@ -37,8 +33,8 @@ _TWO_MODES = (
 )
 
 
-def check_prior(options: Mapping[str, Any], in_memory: bool) -> bool:
-    """Refuse what can't go with a prior, and say whether there is one."""
+def check_prior(options: dict[str, Any], in_memory: bool) -> bool:
+    """Refuse what can't go with a prior, and say whether there is one. Ranges become tuples."""
     prior = options.get("prior")
     if not isinstance(prior, Mapping | None):
         raise DataError(f'prior must be a dict, such as {{"shape": (1.5, 3)}}; got {prior!r}.')
@@ -51,6 +47,11 @@ def check_prior(options: Mapping[str, Any], in_memory: bool) -> bool:
         raise DataError("A prior needs all the rows in memory. Fit a pandas frame, by .compute().")
     if not isinstance(options["fixed"], Mapping | None):
         raise DataError(f'fixed must be a dict, such as {{"shape": 2}}; got {options["fixed"]!r}.')
+    listed = {name: each for name, each in prior.items() if isinstance(each, list | np.ndarray)}
+    options["prior"] = {
+        **prior,
+        **{name: tuple(np.ravel(np.array(each, object)).tolist()) for name, each in listed.items()},
+    }
     return True
 
 
@@ -59,46 +60,41 @@ def _differenced(model: Model) -> bool:
 
 
 def starting_fits(
-    maximum: Callable[[dict[str, float]], Fit], priors: Sequence[Prior], covered: bool
+    maximum: Callable[[dict[str, float]], Fit], posterior: Posterior
 ) -> tuple[Fit | None, list[Fit]]:
     """Return the maximum likelihood fit if there is one, and all the fits to start from.
 
     `maximum` fits with some more parameters fixed. If the others have no maximum even with the
-    priors' parameters held, then no flat prior bounds them either; unless there are no others, and
-    the model is `covered`.
+    priors' parameters held, then no flat prior bounds them either.
     """
     fits, refusals = dict[float | None, Fit](), dict[float | None, DataError]()
     for share in (None, 0.5, 0.005, 0.995):
         if fits and share != 0.5:
             break
-        given = [] if share is None else [p for p in priors if p.text or share != 0.5]
+        working = posterior.coordinates.working(posterior.quantiles(share or 0.5))
+        given = [p for p in posterior.priors if share and (p.text or share != 0.5)]
+        held = {p.parameter.name: float(p.value(working[p.parameter.source])) for p in given}
         try:
             with held_warnings():
-                fits[share] = maximum({p.parameter.name: float(p.quantile(share)) for p in given})
+                fits[share] = maximum(held)
         except DataError as error:
             refusals[share] = error
-    if fits or covered:
+    complete, model = (
+        len(posterior.priors) == len(working[posterior.coordinates.free]),
+        posterior.likelihood.model,
+    )
+    if fits or (complete and not _differenced(model)):
         return fits.get(None), list(fits.values())
     if not isinstance(refusal := refusals[0.5], NoMaximumError):
         raise refusal
-    names = listing(each.parameter.name for each in priors if each.text)
+    if complete:
+        raise NoMaximumError(
+            f"The {model.label} model learns the sizes of its parameters from the failures, and so "
+            "needs some even with priors. survfit's own families, such as WeibullAFT, don't."
+        )
+    names = listing(each.parameter.name for each in posterior.priors if each.text)
     cause = str(refusal).split(". ")[0].split("; with so little")[0].rstrip(".")
     raise improper(f"Even with {names} known, {cause[0].lower()}{cause[1:]}.") from None
-
-
-def all_have_priors(
-    model: Model, designs: Sequence[Design | None], fixed: Any, priors: Sequence[Prior]
-) -> bool:
-    """Whether the priors' medians are a start, with no need of a fit to learn any units from."""
-    complete = len(priors) + len(fixed or ()) == len(unfitted(model, designs).names)
-    return complete and not _differenced(model)
-
-
-def _medians(coordinates: Coordinates, priors: Sequence[Prior]) -> Array:
-    working = coordinates.origin.copy()
-    for each in priors:
-        working[each.parameter.source] = each.working(each.quantile(0.5))
-    return _theta(coordinates, working)
 
 
 def _theta(coordinates: Coordinates, working: Array) -> Array:
@@ -107,57 +103,49 @@ def _theta(coordinates: Coordinates, working: Array) -> Array:
 
 
 def _conflict_note(posterior: Posterior, mode: Array, mle: Array | None) -> str:
-    if not (pvalue := conflict(posterior, mode, mle)) < _CONFLICT:
+    pvalue, worst = conflict(posterior, mode, mle)
+    if not pvalue < _CONFLICT:
         return ""
-    # The prior to blame is the one that the data have pulled furthest.
-    given, scores = [p for p in posterior.priors if p.text], posterior.scores(posterior.theta(mode))
-    worst = given[place := int(np.abs(scores).argmax())]
-    said = "much higher" if scores[place] > 0 else "much lower"
-    if mle is not None:
-        said = f"at {worst.value(posterior.coordinates.working(mle)[worst.parameter.source]):.4g}"
+    working = posterior.coordinates.working(posterior.theta(mode) if mle is None else mle)
+    name, value = worst.parameter.name, worst.value(working[worst.parameter.source])
+    said = f"pull {name!r} to" if mle is None else f"alone put {name!r} at"
     size = "< 0.0001" if pvalue < 1e-4 else f"= {pvalue:.2g}"
     return (
-        f"The prior and the data conflict (p {size}): "
-        f"the data alone put {worst.parameter.name!r} {said}, and its prior is {worst.text}. The "
-        "limits are a compromise that may suit neither, so check where the prior came from."
+        f"The prior and the data conflict (p {size}): the data {said} {value:.4g}, and its prior "
+        f"is {worst.text}. The limits are a compromise that may suit neither, so check where the "
+        "prior came from."
     )
 
 
-@np.errstate(all="ignore")
 def posterior_fit(
-    likelihood: Likelihood,
-    coordinates: Coordinates,
-    priors: Sequence[Prior],
-    starts: tuple[Fit | None, list[Fit]],
-    blank: Callable[..., Fit],
+    posterior: Posterior, starts: tuple[Fit | None, list[Fit]], blank: Callable[..., Fit]
 ) -> Fit:
     """Return the fit at the posterior medians. ``blank(theta, value, hessian, ...)`` makes it."""
-    posterior = Posterior(likelihood.merged(likelihood.kinds()), coordinates, priors)
+    coordinates, priors = posterior.coordinates, posterior.priors
     thetas = [_theta(coordinates, fit.coordinates.working(fit.theta)) for fit in starts[1]]
-    modes = find_modes(posterior, thetas or [_medians(coordinates, priors)])
-    if not np.isfinite(modes.value[0]):
+    if not (modes := find_modes(posterior, thetas or [posterior.quantiles(0.5)])):
         raise DataError(
             "The prior and the data rule each other out: the likelihood is 0 wherever the prior "
             "has weight. Check that both are in the same units."
         )
-    draws = posterior_draws(posterior, mode := modes.theta[0])
-    check_proper(posterior, mode)
-    working = Estimand(
-        coordinates.transform[:, None], np.positive, base=coordinates.origin[:, None]
-    )
-    theta = _theta(coordinates, quantiles(draws, working, np.array([0.5]))[0])
-    cov, value = draws.moments()[1], float(likelihood.values(theta[None])[0])
+    draws = posterior_draws(posterior, mode := modes[0].x)
+    each = Estimand(coordinates.transform[:, None], np.positive, base=coordinates.origin[:, None])
+    theta = _theta(coordinates, quantiles(draws, each, np.array([0.5]))[0])
+    cov, value = draws.moments()[1], float(posterior.likelihood.values(theta[None])[0])
     caveats = [_conflict_note(posterior, mode, thetas[0] if starts[0] else None)]
-    caveats = [
-        *filter(None, caveats),
-        *([_TWO_MODES] if rival_mode(posterior, modes, draws) else []),
-    ]
+    caveats = [*filter(None, [*caveats, rival_mode(posterior, modes, draws) and _TWO_MODES])]
     for note in filter(None, [*caveats, draws.note]):
         warn(note)
     facts = {"Estimation": "posterior medians"}
     facts |= {f"Prior of {each.parameter.name}": each.text or "uniform" for each in priors}
-    if len(priors) < len(theta):
-        facts["Other priors"] = "flat, in the coefficients and in the log of a spread or shape"
+    known = [each.parameter.source for each in priors]
+    names = enumerate(zip(coordinates.names, coordinates.links, coordinates.free, strict=True))
+    flat = [
+        f"log({k})" if link == "log" else k
+        for i, (k, link, free) in names
+        if free and i not in known
+    ]
+    facts["Flat prior"] = ", ".join(flat if len(flat) < 9 else [*flat[:7], "...", flat[-1]])
     fit = blank(theta, value, -inverse(cov), theta, cov)
     fit = replace(fit, extras={"posterior": mode, "caveats": caveats, "facts": facts})
     fit.memo.update(posterior=draws, priors=priors)

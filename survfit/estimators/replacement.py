@@ -34,8 +34,10 @@ def _policy(model: Any, X: Any, cost_ratio: Any, method: str) -> tuple[Grid, Rep
             "cost_ratio is the cost of a failure over that of a planned change, and must be finite "
             f"and above 1, or replacing early never pays; got {ratio[bad][0]:g}."
         )
-    if not 0 < len(ratio) <= MAX_POLICIES:
-        raise DataError(f"{len(ratio):,} ages are asked for, and it takes 1 to {MAX_POLICIES:,}.")
+    if not len(ratio):
+        raise DataError("X is empty, or every row of it lacks a covariate.")
+    if len(ratio) > MAX_POLICIES:
+        raise DataError(f"{len(ratio):,} ages are asked for, and the limit is {MAX_POLICIES:,}.")
     inference, theta = model._uncertainty(method)
     if np.isinf(unbounded(theta)).any():
         raise DataError(

@@ -11,7 +11,7 @@ import pandas as pd
 from survfit.censoring import Sample
 from survfit.estimators.extensions import extended
 from survfit.estimators.likelihood import LikelihoodEstimator
-from survfit.exceptions import DataError, NoMaximumError
+from survfit.exceptions import DataError, NoMaximumError, UnavailableError
 from survfit.inference.options import IntervalOptions
 from survfit.likelihood.fit import Fit
 from survfit.likelihood.model import Model
@@ -34,7 +34,7 @@ def _needing_failures(inherited: Callable[..., Any]) -> Any:
     @functools.wraps(inherited)
     def method(self: "Weibayes", *args: Any, **options: Any) -> Any:
         if self._unfailed:
-            raise DataError(
+            raise UnavailableError(
                 f"{inherited.__name__} needs a finite estimate of life, and there are no failures. "
                 "For a bound on the chance of failing, use predict_survival(t=, age=, level=0.95, "
                 'alternative="greater").'

@@ -179,7 +179,8 @@ class _Joint:
 class Combined:
     """The inference of independent fits, given each one's and the theta that it reports."""
 
-    def __init__(self, parts: Sequence[Inference], thetas: Sequence[Array]) -> None:
+    def __init__(self, parts: Sequence[Inference], thetas: Sequence[Array], note: str) -> None:
+        self.note = note
         self.parts, self.thetas, self.estimate = parts, thetas, np.concatenate(thetas)
         self.credible = any(each.credible for each in parts)
         self._extremes: dict[str, list[_Joint]] = {}
@@ -214,7 +215,7 @@ class Combined:
         for each in other:
             lower, upper = np.fmin(first.lower, each.lower), np.fmax(first.upper, each.upper)
             first = replace(first, lower=lower, upper=upper).noted(_ONE_MORE)
-        return first
+        return first.noted(self.note)
 
     def estimates(self, estimand: Estimand, theta: Array) -> Array:
         """Return psi as it is reported: at theta, or if some fit has a prior, its median."""

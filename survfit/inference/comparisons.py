@@ -46,15 +46,11 @@ def _of_two(
     """Return the estimand ``function(first's eta, second's eta, *args)``, reported by `link`."""
     one, two = _working(first), _working(second)
     k, both = one.shape[1], np.concatenate([one, two], axis=1)
-    if first.distribution is second.distribution:  # equal rows give one value, whatever theta is
-        same = np.abs(one - two).max(axis=(1, 2)) <= _ROUNDING
-        both[same, :, -1] += both[same, :, :-1] @ theta
-        both[same, :, :-1] = 0.0
 
     def units(eta: Array) -> list[Any]:
         return [*first.distribution.units(eta[:k]), *second.distribution.units(eta[k:])]
 
-    return Function(
+    estimand = Function(
         both[..., :-1],
         lambda psi, *_: link(psi),
         lambda eta, *args: function(eta[:k], eta[k:], *args),
@@ -62,6 +58,9 @@ def _of_two(
         base=both[..., -1],
         sizes=units,
     )
+    if first.distribution is not second.distribution:
+        return estimand
+    return estimand.held(theta, np.abs(one - two).max(axis=(1, 2)) <= _ROUNDING)  # equal rows
 
 
 def time_scaling(test: Distributions, use: Distributions) -> Estimand | None:
@@ -114,6 +113,8 @@ def proportional(
     y = np.maximum(*ends)
     if not np.isfinite(y).all():
         return None
+    steps = np.r_[first.distribution.kinks, second.distribution.kinks]
+    y = np.vstack([steps[:, None] + 1e-6 + 0 * y[0], y])  # a stress may step however late
     for at in thetas:
         ratios = np.array([hazard_ratio(first, second, each, at).value(at) for each in y])
         if not (np.ptp(ratios, axis=0) < 1e-8 * (1 + np.abs(ratios[0]))).all():

@@ -116,6 +116,11 @@ class Estimand:
         base = self.loading[..., ~free] @ theta[~free] + (0.0 if self.base is None else self.base)
         return replace(self, loading=self.loading[..., free], base=base)
 
+    def held(self, theta: Array, marks: Array) -> Self:
+        """Return the estimands with the marked ones made constants, at their values at theta."""
+        base = marks[:, None] * (self.loading @ theta) + (0.0 if self.base is None else self.base)
+        return replace(self, loading=self.loading * ~marks[:, None, None], base=base)
+
     def local(self, predictors: Array, second: bool = False) -> Derivatives:
         """Return psi and its derivatives in the predictors, which lead the axes.
 

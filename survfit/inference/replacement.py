@@ -1,9 +1,9 @@
 """The age at which to replace a working unit, so that the cost per unit of time is least.
 
 A planned change costs 1 and a failure c. Replacing at age a costs (1 + (c - 1) F(a)) / M(a) in the
-long run, where M is the mean life restricted to a. That rises with a where h M > F + 1 / (c - 1).
+long run, where M is the mean life restricted to a. That rises with a where (c - 1) (h M - F) > 1.
 The best age can be infinite, so its limits are not searched for directly. They are the ages at
-which the limits of log(h M / (F + 1 / (c - 1))) pass through 0, which is the same test inverted.
+which the limits of (c - 1) (h M - F) pass through 1, which is the same test inverted.
 
 References
 ----------
@@ -71,8 +71,11 @@ class Replacement:
     def _rise(self, eta: Array, ratio: Array, zero: Array, y: Array, served: Any = None) -> Array:
         """Return what is above 0 where the cost rate rises with the age."""
         served = self.law.restricted(eta, zero, y)[0] if served is None else served
-        log_hazard = self.law.log_hazard(y, eta) - self.law.log_time * y
-        return log_hazard + np.log(served / (self._failed(eta, zero, y) + 1 / (ratio - 1)))
+        hazard = np.exp(self.law.log_hazard(y, eta) - self.law.log_time * y)
+        # This is like a log where it is large. Unlike the log of h M / (F + 1 / (c - 1)), it
+        # doesn't level off as the age grows, where a search for its limits would lose its way.
+        excess = (ratio - 1) * (hazard * served - self._failed(eta, zero, y))
+        return np.arcsinh(excess) - np.arcsinh(1.0)
 
     def _quick_rise(self, eta: Array, ratio: Array, zero: Array, y: Array, *ages: Array) -> Array:
         """Return `_rise` with M integrated between the fitted law's quantiles, for any theta.

@@ -8,10 +8,11 @@ References
 ----------
 Geweke (1989), Econometrica 57, 1317-1339, for importance sampling from Student's law.
 Tierney and Kadane (1986), Journal of the American Statistical Association 81, 82-86.
+Veach and Guibas (1995), Proceedings of SIGGRAPH 95, 419-428.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import integrate, special
@@ -19,7 +20,7 @@ from scipy import integrate, special
 from survfit.inference.interpolation import interpolated
 from survfit.inference.options import IntervalOptions, Limits
 from survfit.likelihood.distribution import Distributions
-from survfit.likelihood.loglik import CHUNK, Likelihood
+from survfit.likelihood.loglik import CHUNK
 from survfit.likelihood.objective import Objective, runs
 from survfit.optimize.linalg import upper_root
 from survfit.optimize.roots import find_root
@@ -126,6 +127,37 @@ def _propose(ridge: Ridge, at: Array, steps: Array) -> tuple[Array, Array]:
     return thetas, log_jacobian
 
 
+def _proposals(ridge: Ridge, points: Array, student: bool) -> tuple[Array, Array, Array, Array]:
+    """Return places on the ridge, standardised steps from it, their thetas and log Jacobians."""
+    density = np.exp(ridge.log_density - ridge.log_density.max())
+    area = integrate.cumulative_trapezoid(density, ridge.grid, initial=0)
+    # The place on the ridge comes from inverting its cdf.
+    at = np.interp(points[:, 1] * area[-1], area, ridge.grid)
+    steps = special.ndtri(points[:, :0:-1])[:, : ridge.covs.shape[-1]]
+    if student:  # Student's t is a normal over the root of a mean chi-square
+        steps = steps / np.sqrt(special.chdtri(_TAILS, points[:, :1]) / _TAILS)
+    return at, steps, *_propose(ridge, at, steps)
+
+
+def _log_student(steps: Array) -> Array:
+    return -(_TAILS + steps.shape[1]) / 2 * np.log1p((steps**2).sum(axis=1) / _TAILS)
+
+
+def _weighted(
+    objective: Any, thetas: Array, logs: Array, log_prior: Callable, power: float, **options: Any
+) -> Draws:
+    """Weight some thetas to the posterior, given the log density of their proposal."""
+
+    @np.errstate(all="ignore")
+    def log_posterior(some: Array) -> Array:
+        return power * (objective.values(some) + log_prior(some))
+
+    parts = [(thetas[part],) for part in slices(len(thetas), CHUNK // len(objective.sample))]
+    logs = np.concatenate(run_all(log_posterior, parts, label="Weighting draws", **options)) - logs
+    logs[~np.isfinite(logs)] = -np.inf  # so far out that the likelihood underflows
+    return Draws(thetas, special.softmax(logs))
+
+
 @np.errstate(all="ignore")
 def draw(
     objective: Objective,
@@ -141,31 +173,50 @@ def draw(
     raised to a `power`. Without one they are the proposals, with normal errors. `options` are those
     of `run_all`.
     """
-    size = ridge.covs.shape[-1]
-    density = np.exp(ridge.log_density - ridge.log_density.max())
-    area = integrate.cumulative_trapezoid(density, ridge.grid, initial=0)
-    # The place on the ridge comes from inverting its cdf.
-    at = np.interp(points[:, 1] * area[-1], area, ridge.grid)
-    steps = special.ndtri(points[:, :0:-1])
+    at, steps, thetas, log_jacobian = _proposals(ridge, points, log_prior is not None)
     if log_prior is None:
-        return Draws.equal(_propose(ridge, at, steps)[0])
-    # Student's t is a normal over the root of a mean chi-square. A draw's log weight is the log
-    # posterior less the log density of its proposal, whose parts are added up below.
-    steps = steps[:, :size] / np.sqrt(special.chdtri(_TAILS, points[:, :1]) / _TAILS)
-    thetas, logs = _propose(ridge, at, steps)
-    logs += (_TAILS + size) / 2 * np.log1p((steps**2).sum(axis=1) / _TAILS)
+        return Draws.equal(thetas)
     margin = ridge.log_density if ridge.log_margin is None else ridge.log_margin
-    logs -= np.interp(at, ridge.grid, margin)
-    likelihood = cast(Likelihood, objective)
+    logs = np.interp(at, ridge.grid, margin) + _log_student(steps) - log_jacobian
+    return _weighted(objective, thetas, logs, log_prior, power, **options)
 
-    @np.errstate(all="ignore")
-    def log_posterior(some: Array) -> Array:
-        return power * (likelihood.values(some) + log_prior(some))
 
-    parts = [(thetas[part],) for part in slices(len(thetas), CHUNK // len(likelihood.sample))]
-    logs += np.concatenate(run_all(log_posterior, parts, label="Weighting draws", **options))
-    logs[~np.isfinite(logs)] = -np.inf  # so far out that the likelihood underflows
-    return Draws(thetas, special.softmax(logs))
+def _log_proposal(ridge: Ridge, thetas: Array) -> Array:
+    """Return the log density of a ridge's proposals, if its coordinate is the last of theta."""
+    at, roots = thetas[:, -1], upper_root(ridge.covs)
+    errors = (thetas - ridge.path(np.clip(at, *ridge.grid[[0, -1]])))[:, :-1]
+    place = np.interp(at, ridge.nodes, np.arange(len(roots)))
+    below = np.minimum(place.astype(np.intp), len(roots) - 2)
+    share, steps, logs = (place - below)[:, None], np.zeros(errors.shape), np.zeros(len(at))
+    for i in reversed(range(errors.shape[1])):  # back substitution in each theta's own root
+        row = (1 - share) * roots[below, i] + share * roots[below + 1, i]
+        steps[:, i] = (errors[:, i] - np.vecdot(row, steps)) / row[:, i]
+        logs -= np.log(row[:, i])
+    margin = ridge.log_density - ridge.log_density.max()
+    margin -= np.log(integrate.trapezoid(np.exp(margin), ridge.grid))
+    return logs + _log_student(steps) + np.interp(at, ridge.grid, margin, -np.inf, -np.inf)
+
+
+@np.errstate(all="ignore")
+def draw_along(
+    objective: Any, ridges: Mapping[int, Ridge], points: Array, log_prior: Callable[[Array], Any]
+) -> Draws:
+    """Return draws that come in turn from ridges along several elements of theta, by their places.
+
+    Each ridge has its own element last. A draw is weighted against the mean of all the ridges'
+    densities (Veach and Guibas, 1995), so that any one of them may cover a long tail.
+    """
+    size = points.shape[1] - 1
+    orders = [np.r_[np.delete(np.arange(size), i), i] for i in ridges]
+    pairs, thetas = (
+        list(zip(ridges.values(), orders, strict=True)),
+        np.empty((len(points), len(ridges), size)),
+    )
+    for j, (ridge, order) in enumerate(pairs):
+        thetas[:, j, order] = _proposals(ridge, points, True)[2]
+    thetas = thetas.reshape(-1, size)
+    logs = np.logaddexp.reduce([_log_proposal(ridge, thetas[:, order]) for ridge, order in pairs])
+    return _weighted(objective, thetas, logs, log_prior, 1.0, progress=False)
 
 
 def predictive_life(
@@ -205,7 +256,7 @@ def predictive_life(
     # Among many rows, the distance is smooth in the variance of the location and in the age.
     first, back = rows.distinct(ages)
     loading = rows.loading[first]
-    variance = np.vecdot(loading[:, 0] @ np.atleast_2d(np.cov(draws.thetas.T)), loading[:, 0])
+    variance = np.vecdot(loading[:, 0] @ draws.moments()[1], loading[:, 0])
     share = np.log1p(variance / np.broadcast_to(own.units(eta)[0], count)[first] ** 2)[:, None]
     reached = np.expm1(-spent[first, None]) ** [1, 2, 3]
     features = np.c_[share ** [1, 2, 3], loading.reshape(len(first), -1), reached]

@@ -1,7 +1,6 @@
 """A user's function of the named parameters, as an estimand."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,10 +95,18 @@ class UserFunction:
     def along(self, values: Mapping[str, Array]) -> Array:
         """Return its values along paths that run down the first axis; refuse any gap or pole."""
         found = self(values)
+        for place in np.linspace(0, found.size - 1, 5).astype(np.intp):
+            alone = self({name: each.flat[[place]] for name, each in values.items()})
+            if not np.allclose(alone, found.flat[place], 1e-6, 0, equal_nan=True):
+                raise DataError(
+                    f"The function {self.label!r} must work on each element of its arrays by "
+                    "itself, but its value for one depends on the others. Use np.where in place of "
+                    "if, and np.maximum in place of max."
+                )
         bad, size = ~np.isfinite(found), np.abs(found)
         # At a pole the sign changes between two values that are larger than their neighbours.
         swells = (size[1:-2] > size[:-3]) & (size[2:-1] > size[3:])
-        bad[1:-2] |= swells & (found[1:-2] * found[2:-1] < 0)
+        bad[1:-2] |= swells & (np.sign(found[1:-2]) == -np.sign(found[2:-1]))
         if not bad.any():
             return found
         place = tuple(np.argwhere(bad)[0])
@@ -153,30 +160,31 @@ class UserFunction:
         steps = abs(z) * np.linspace(0, 1, _STEPS)[:, None]
         values = self.along(named((base + loading @ theta)[:, None, None] + moves[:, None] * steps))
         units = [_UNIT * error or 1.0 for error in np.sqrt(np.diag(among))]
-        plain = Function(
-            loading[None],
-            np.positive,
-            lambda predictors: self(named(predictors)),
-            base=base[None],
-            arbitrary=True,
-            sizes=lambda _: units,
-        )
-        (middle,), (se,) = standard_errors(plain, theta, cov)
-        if np.ptp(values) > 1e-13 * abs(middle) and not se > 1e-4 * np.ptp(values):
+        middle, sizes = values[0, 0], np.abs(values[values != 0])
+        c = sizes.max(initial=0.0) or 1.0
+        if len(sizes) and not linear and ((values >= 0).all() or (values <= 0).all()):
+            c = max(sizes.min(), 1e-100 * c)
+        link, back = (np.positive, np.positive) if linear else (np.arcsinh, np.sinh)
+
+        def scaled(origin: float, unit: float) -> Estimand:
+            return Function(
+                loading[None],
+                lambda psi: c * back(origin + unit * psi),
+                lambda predictors: (link(self(named(predictors)) / c) - origin) / unit,
+                base=base[None],
+                arbitrary=True,
+                sizes=lambda _: units,
+            )
+
+        (origin,), (se,) = standard_errors(scaled(0.0, 1.0), theta, cov)
+        spread = np.ptp(link(values / c))
+        if np.ptp(values) > 1e-13 * abs(middle) and not se > 1e-4 * spread and not (linear and se):
             raise DataError(
                 f"The function {self.label!r} has no slope at the estimate, as a step or a square "
-                "at 0 hasn't, so no limits can be found. Give a smooth one that rises or falls."
+                "at 0 hasn't, so no limits can be found. Give a smooth one that rises or falls; "
+                "for a chance that is all but 1, give its complement."
             )
-        if linear or not se:
-            return plain
-        one_sign = (values * middle > 0).all()
-        c = np.abs(values).min() if one_sign else max(se, abs(middle))
-        origin, unit = np.arcsinh(middle / c), se / np.hypot(c, middle)
-        return replace(
-            plain,
-            report=lambda psi: c * np.sinh(origin + unit * psi),
-            function=lambda predictors: (np.arcsinh(self(named(predictors)) / c) - origin) / unit,
-        )
+        return scaled(origin, se or 1.0)
 
 
 #: What `confint` takes in place of names.

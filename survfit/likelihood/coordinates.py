@@ -286,7 +286,10 @@ def named_parameters(
             )
         each = known[choose(f"Each name in {option}", name, known)]
         if each.source in found:
-            raise DataError(f"{option} gives {plain.names[each.source]!r} twice, once as {name!r}.")
+            other = found[each.source].name if name == plain.names[each.source] else name
+            raise DataError(
+                f"{option} gives {plain.names[each.source]!r} twice, once as {other!r}."
+            )
         found[each.source] = each if each.power else each._replace(power=1, link="identity")
     return list(found.values())
 

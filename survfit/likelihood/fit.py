@@ -11,7 +11,7 @@ from survfit.censoring.plans.failure_plan import FailurePlan, stopped_at_failure
 from survfit.censoring.plans.plan import Plan, UnseenPlan
 from survfit.censoring.responses.columns import number_rows
 from survfit.censoring.sample import Sample
-from survfit.exceptions import DataError
+from survfit.exceptions import UnavailableError
 from survfit.families.family import NaturalParameter
 from survfit.formula.design import Built, Design, build_all, distinct
 from survfit.formula.model_data import Source, required_columns
@@ -114,7 +114,7 @@ class Fit:
     def refuse_prior(self, what: str) -> None:
         """Refuse something that only a maximum of the likelihood has."""
         if self.credible:
-            raise DataError(
+            raise UnavailableError(
                 f"{what} rests on maximum likelihood, and has no meaning for a fit with a prior. "
                 "Judge by the credible limits, or refit without prior=."
             )

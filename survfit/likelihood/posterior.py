@@ -13,8 +13,8 @@ from survfit.likelihood.prior import Prior
 from survfit.optimize.newton import Sums
 from survfit.utils.types import Array
 
-# The step for a prior's derivatives, as a share of its spread. It is long enough to round a corner.
-_STEP = 0.02
+# The points for a prior's value, slope and curvature, in its steps.
+_OFFSETS = np.array([[0], [-1e-3], [1e-3], [-1], [1]])
 
 
 class Posterior:
@@ -52,15 +52,23 @@ class Posterior:
                 )
         self.low, self.high = (ends[free].T - self.origin) / self.unit
         self.bounded = np.flatnonzero(np.isfinite([self.low, self.high]).any(axis=0))
-        quartiles = [self._theta_at(j, np.array([0.25, 0.75])) for j in range(len(priors))]
-        self.steps = [
-            _STEP * (1.0 if place in self.bounded else np.ptp(each))
-            for place, each in zip(self.places, quartiles, strict=True)
-        ]
+        #: The steps for the priors' curvature, long enough to round off a corner or a cusp.
+        self.steps = dict.fromkeys(self.bounded.tolist(), 0.7)
+        for j, place in enumerate(self.places.tolist()):
+            half = np.ptp(self.theta_at(j, np.array([0.25, 0.75]))) / 2
+            linked = priors[j].parameter.link != "identity"
+            self.steps.setdefault(place, np.fmin(half, 0.7) if linked else half)
 
-    def _theta_at(self, j: int, share: Any) -> Array:
+    def theta_at(self, j: int, share: Any) -> Array:
+        """Return quantiles of the j-th prior, as its element of theta."""
         prior, place = self.priors[j], self.places[j]
         return (prior.working(prior.quantile(share)) - self.origin[place]) / self.unit[place]
+
+    def quantiles(self, share: float) -> Array:
+        """Return theta with each prior's element at a quantile, or inside what the data allow."""
+        theta = np.zeros(len(self.origin))
+        theta[self.places] = [self.theta_at(j, share) for j in range(len(self.priors))]
+        return self.theta(self.start(theta))
 
     def _map(self, i: Any, x: Array) -> tuple[Array, Any, Any]:
         """Return one element of theta, and its first two derivatives in x."""
@@ -103,12 +111,6 @@ class Posterior:
         places = np.union1d(self.places, self.bounded)
         return np.sum([self._log_prior_of(i, x[:, i]) for i in places], axis=0)
 
-    def scores(self, theta: Array) -> Array:
-        """Return the normal score of one theta under each prior that the user gave."""
-        working = self.coordinates.working(theta)
-        given = [each for each in self.priors if each.text]
-        return special.ndtri([p.cdf(p.value(working[p.parameter.source])) for p in given])
-
     def values(self, x: Array) -> Array:
         """Return the log-likelihood alone."""
         return self.likelihood.values(self.theta(x))
@@ -121,12 +123,13 @@ class Posterior:
             hessian[:, :, i] *= slope[:, None]
             hessian[:, i, i] += gradient[:, i] * curvature
             gradient[:, i] *= slope
-        steps = dict.fromkeys(self.bounded, _STEP) | dict(zip(self.places, self.steps, strict=True))
-        for i, step in steps.items():
-            below, here, above = self._log_prior_of(i, x[:, i] + step * np.array([[-1], [0], [1]]))
+        for i, step in self.steps.items():
+            here, *around = self._log_prior_of(i, x[:, i] + step * _OFFSETS)
             value += here
-            gradient[:, i] += (above - below) / (2 * step)
-            hessian[:, i, i] += (above - 2 * here + below) / step**2
+            gradient[:, i] += (around[1] - around[0]) / (2 * step * _OFFSETS[2])
+            hessian[:, i, i] += (
+                np.nan_to_num(around[2] + around[3] - 2 * here, neginf=0.0) / step**2
+            )
         return Sums(value, gradient, hessian)
 
     def samples(self, index: Any) -> Self:

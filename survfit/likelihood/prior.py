@@ -62,12 +62,23 @@ class Prior(NamedTuple):
 
     def quantile(self, share: Any) -> Array:
         low, high = self.law.cdf(self.support)
-        inverse = self.law.ppf if hasattr(self.law, "ppf") else self.law.icdf
-        return np.asarray(inverse(low + (high - low) * np.asarray(share)))
+        return np.asarray(self.law.ppf(low + (high - low) * np.asarray(share)))
 
     def cdf(self, value: Array) -> Array:
         low, high = self.law.cdf(self.support)
         return np.asarray((self.law.cdf(np.clip(value, *self.support)) - low) / (high - low))
+
+    def surprise(self, working: float) -> float:
+        """Return the square of a value's normal score, or less if the density there is high.
+
+        It may be high for the parameter or for its working form, as a vague prior's is. Twice its
+        log's fall from the peak then stands for the square, which for a normal law it equals.
+        """
+        at = np.r_[working, self.working(self.quantile(np.linspace(0.001, 0.999, 99)))]
+        at = at[np.isfinite(at)]
+        logs = np.array([self.log_density(at), self.law.logpdf(self.value(at))])
+        falls = np.nanmax(logs, axis=1) - logs[:, 0]
+        return float(np.nanmin([special.ndtri(self.cdf(self.value(working))) ** 2, *2 * falls]))
 
 
 def _from_range(each: NaturalParameter, ends: Any) -> Prior:
@@ -76,7 +87,9 @@ def _from_range(each: NaturalParameter, ends: Any) -> Prior:
     kind = "normal" if least < 0 else "lognormal" if most > 1 else "logit-normal"
     if not (all(map(is_number, ends)) and least < ends[0] < ends[1] < most):
         inside = {"normal": "finite", "lognormal": "above 0"}.get(kind, "between 0 and 1")
-        known = " For a known value, use fixed=." if np.array_equal(*ends) else ""
+        known = (
+            " For a known value, use fixed=." if is_number(ends[0]) and ends[0] == ends[1] else ""
+        )
         raise DataError(
             f"The prior of {each.name!r} is a range (low, high) that holds 99% of it, with low < "
             f"high and both {inside}; got {ends!r}.{known}"
@@ -94,15 +107,14 @@ def _from_range(each: NaturalParameter, ends: Any) -> Prior:
 
 
 def _read(each: NaturalParameter, given: Any) -> Prior:
-    if isinstance(given, tuple | list | np.ndarray) and np.shape(given) == (2,):
-        return _from_range(each, tuple(given.tolist() if isinstance(given, np.ndarray) else given))
-    family = getattr(given, "dist", None)
-    continuous = isinstance(family, stats.rv_continuous) or hasattr(given, "icdf")
-    if not continuous or (hasattr(given, "pmf") and not hasattr(given, "icdf")):
+    if isinstance(given, tuple) and len(given) == 2:
+        return _from_range(each, given)
+    # scipy's newer laws, such as Normal, are left out since some lose their parameters in a pickle.
+    if not isinstance(getattr(given, "dist", None), stats.rv_continuous):
         known = " For a known value, use fixed=." if is_number(given) else ""
         raise DataError(
             f"The prior of {each.name!r} must be a range such as (1.5, 3), or a frozen continuous "
-            f"scipy law such as stats.lognorm(0.2, scale=2); got {given!r}.{known}"
+            f"scipy law such as stats.norm(2, 0.3) or stats.uniform(1, 2); got {given!r}.{known}"
         )
     prior = Prior(each, given)
     if np.ndim(given.support()) != 1 or np.isnan(given.support()).any():
@@ -112,10 +124,9 @@ def _read(each: NaturalParameter, given: Any) -> Prior:
         raise DataError(
             f"{each.name!r} must be {LINKS[each.link].domain}, but only {kept:.0%} of its prior is."
         )
-    name = family.name if family else type(given).__name__
     cut = f", without the {1 - kept:.2g} of it that is out of range" if kept < 0.999 else ""
     low, high = prior.quantile([0.005, 0.995])
-    return prior._replace(text=f"{name}{cut}, 99% from {low:.4g} to {high:.4g}")
+    return prior._replace(text=f"{given.dist.name}{cut}, 99% from {low:.4g} to {high:.4g}")
 
 
 @np.errstate(all="ignore")
@@ -157,7 +168,11 @@ def prior_coordinates(
         matrix, block = cast(Built, built[i]).matrix[free], np.zeros((len(names), len(names)))
         known = np.isin(spans[i].start + np.flatnonzero(free), sources)
         flat, own = np.flatnonzero(~known), np.flatnonzero(known)
-        block[flat[:, None], flat] = white = standardise(matrix[flat], [names[j] for j in flat])
+        try:
+            white = standardise(matrix[flat], [names[j] for j in flat])
+        except DataError as error:
+            raise DataError(f"{error} Or give their coefficients a prior.") from None
+        block[flat[:, None], flat] = white
         others, columns = white.T @ matrix[flat] * roots, matrix[own] * roots
         slopes = np.linalg.lstsq(others.T, columns.T)[0]
         size, left = (np.linalg.norm(v, axis=1) for v in (columns, columns - slopes.T @ others))

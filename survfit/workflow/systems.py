@@ -80,9 +80,7 @@ class System(Predictions):
     def __init__(self, block: Block, parts: Sequence[Part]) -> None:
         # One estimator for each fit, so that a pickle keeps which parts share their parameters.
         models: dict[int, Any] = {}
-        self._parts = [
-            p._replace(model=models.setdefault(id(p.model._fitted), p.model)) for p in parts
-        ]
+        self._parts = [p._replace(model=models.setdefault(p.fit, p.model)) for p in parts]
         self._block = block
         self._names = [part.name or f"part {j + 1}" for j, part in enumerate(parts)]
         self._inference, owners = combined(self._parts)
@@ -200,10 +198,9 @@ class System(Predictions):
         time = self._typical_time(0.1)
         if t is not None:
             times = as_numbers(t, "t", self._unit)
-            if len(times) != 1 or not times[0] > (
-                0 if self._life.distribution.positive else -np.inf
-            ):
-                raise DataError(f"t must be one time above 0; got {t!r}.")
+            least = 0 if self._life.distribution.positive else -np.inf
+            if len(times) != 1 or not least < times[0] < np.inf:
+                raise DataError(f"t must be one finite time above 0; got {t!r}.")
             time = times[0]
         reliability, share = self._blame(time, self._inference.estimate)
         own, cautious = self._blame(time, self._inference.cautious)
@@ -217,9 +214,10 @@ class System(Predictions):
             f"The system is limited by {self._names[worst]!r}, which is to blame for "
             f"{share[worst]:.0%} of its failures by time {number(time)}."
         )
-        if not share[worst]:
+        sound = self.predict_survival(t=time)["estimate"].item() == 1 and not share[worst]
+        if sound:
             note = f"By the estimates the system doesn't fail by time {number(time)}."
-        if doubtful != worst or not share[worst]:
+        if doubtful != worst or sound:
             name = self._names[doubtful]
             note += f" The lower limit is held down most by {name!r}, which has too little testing."
         frame = frame.iloc[order]
@@ -339,7 +337,7 @@ def _kind(part: Part) -> tuple[Any, ...]:
     life = _life_of(part, repr(part.name) if part.name else "a part")[0]
     numbers = (np.asarray(each).tobytes() for each in (*life[1:], life.distribution.kinks))
     profile = isinstance(part.conditions, StressProfile) and id(part.conditions)
-    return id(part.model._fitted), part.name, str(part.modes), profile, *numbers
+    return part.fit, part.name, str(part.modes), profile, *numbers
 
 
 def _joined(k: int | None, given: Sequence[Any], named: dict[str, Any]) -> System:

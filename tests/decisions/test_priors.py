@@ -176,7 +176,7 @@ def test_the_summary_and_the_plots_say_that_the_limits_are_credible():
     [
         ({"shape": (6, 9)}, LIVES, "put 'shape' at 2"),
         ({"shape": stats.uniform(5, 2)}, LIVES, "put 'shape' at 2"),
-        ({"shape": (1.9, 2.1), "scale": (5, 10)}, NONE, "put 'scale' much higher"),
+        ({"shape": (1.9, 2.1), "scale": (5, 10)}, NONE, "pull 's"),
     ],
 )
 def test_a_conflict_of_prior_and_data_is_a_warning_and_stays_in_the_notes(prior, data, words):

@@ -93,7 +93,8 @@ class Structure(Distribution):
         self._series = np.bincount([*places(block)]) if _in_series(block) else None
         self.offsets = [each.offset[0] for each in parts]
         self.spans = runs(each.base.shape[1] for each in parts)
-        self.log_time = any(law.positive for law in self.laws)
+        # On log time, a part's chance of failing before time 0 would be an atom at minus infinity.
+        self.log_time = all(law.log_time for law in self.laws)
         self.quantile_effort = 20 + 4 * sum(law.quantile_effort for law in self.laws)
         self.kinks = [self.from_y(law, y) for law in self.laws for y in law.kinks]
         hazards = np.array([[0.003], [0.1], [1.0]])
@@ -110,6 +111,10 @@ class Structure(Distribution):
         base = np.concatenate([each.base for each in parts], axis=1)
         return Distributions(cls(block, parts, theta), loading, base, np.zeros(1))
 
+    @property
+    def positive(self) -> bool:
+        return all(law.positive for law in self.laws)
+
     def _parts(self, y: Any, eta: Eta, density: bool) -> list[_State]:
         states = []
         for law, span, offset in zip(self.laws, self.spans, self.offsets, strict=True):
@@ -121,8 +126,7 @@ class Structure(Distribution):
             total = np.where(np.isneginf(own) | (total < -(FAR**0.5)), -np.inf, total)
             hazard = np.exp(total)
             if rate is not None:  # per unit of the system's y
-                if law.log_time != self.log_time:
-                    rate = rate + (y if self.log_time else -own)
+                rate = rate - own if law.log_time and not self.log_time else rate
                 rate = np.where(np.isinf(hazard) | np.isneginf(total), -np.inf, rate - hazard)
             states.append(_State(-hazard, np.where(total < -36, total, log1mexp(hazard)), rate))
         return states
