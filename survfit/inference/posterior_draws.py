@@ -212,6 +212,7 @@ def conflict(posterior: Posterior, mode: Array, mle: Array | None) -> tuple[floa
     Society A 143, 383-430). The deviance is divided by a normal regression's Bartlett factor.
     """
     likelihood, theta = posterior.likelihood, posterior.theta(mode)
+    wanted = posterior.coordinates.working(theta if mle is None else mle)
     if mle is None:  # the likelihood may still have a supremum, as with no failures
         bounded = replace(likelihood, penalty=1e-7 * np.eye(len(theta)))
         found, model = newton(Ascent(bounded), theta[None], 1e-4, 100), likelihood.model
@@ -223,5 +224,5 @@ def conflict(posterior: Posterior, mode: Array, mle: Array | None) -> tuple[floa
     failures, size = likelihood.summary.n_events, len(theta)
     deviance /= bartlett_factor(size, len(given), failures or np.inf)
     squares = [each.surprise(working[each.parameter.source]) for each in given]
-    pulled = [abs(p.cdf(p.value(working[p.parameter.source])) - 0.5) for p in given]
+    pulled = [abs(p.cdf(p.value(wanted[p.parameter.source])) - 0.5) for p in given]
     return float(special.chdtrc(len(given), deviance + sum(squares))), given[np.argmax(pulled)]

@@ -127,11 +127,12 @@ class Distribution(ABC):
         if age is not None:
             ends[0] = np.where(spent > 0, age, ends[0])
         total = self.to_time(ends[0]) + _integrals(self, eta, spent, ends)[0]
-        if self.log_time:
-            power = np.exp(self.log_hazard(ends[-1], eta)) - 1
-            # A tail like 1 / t reaches its power of 1 only in the limit.
-            beyond = np.exp(ends[-1] + spent - self.cumulative_hazard(ends[-1], eta))
-            total = total + np.where(power > 1e-6, beyond / power, np.inf)
+        span = ends[-1] if self.log_time else np.log(ends[-1] - ends[0])
+        power = np.exp(self.log_hazard(ends[-1], eta) + (0 if self.log_time else span)) - 1
+        beyond = np.exp(span + spent - self.cumulative_hazard(ends[-1], eta))
+        # A tail like 1 / t reaches its power of 1 only in the limit. A range may have an end.
+        ended = np.isnan(power) & (not self.log_time)
+        total = total + np.where(power > 1e-6, beyond / power, np.where(ended, 0.0, np.inf))
         return self.to_y(np.where(np.isposinf(ends[-1]), np.inf, total))
 
     def restricted(self, eta: Eta, age: Any, until: Any) -> tuple[Array, Array]:
@@ -210,7 +211,8 @@ def search_quantile(
 
     # A hazard of 0 or infinity has that end of the line for its quantile.
     start = np.where(np.isfinite(goal), start, goal)
-    found = find_root(excess, start, step, reach=3000, tolerance=tolerance)
+    reach = 3000 if law.log_time else 1e12  # a long tail is far longer in time than in its log
+    found = find_root(excess, start, step, reach=reach, tolerance=tolerance)
     return np.where(np.isfinite(start), found, start)
 
 
@@ -227,12 +229,17 @@ def _integrals(law: Distribution, eta: Eta, spent: Any, ends: Array) -> tuple[Ar
     if len(law.kinks):
         kinks = np.clip(np.reshape(law.kinks, (-1, *[1] * ends[0].ndim)), ends[0], ends[-1])
         ends = np.sort(np.concatenate([ends, kinks]), axis=0)
+    if not law.log_time:  # the nodes are still spaced in a log, which a long tail needs
+        first, unit = ends[0], ends[len(ends) // 2] - ends[0]
+        ends = np.log1p((ends - first) / (unit := np.where(unit > 0, unit, 1.0)))
     half, lived, lost = np.diff(ends, axis=0) / 2, 0.0, 0.0
     # All nodes at once are quickest for a few rows, and one at a time spares memory for many.
     for some in np.array_split(np.arange(len(_NODES)), min(len(_NODES), 1 + half.size // 4096)):
         y = ends[:-1] + half * (1 + _NODES[some].reshape(-1, *[1] * ends.ndim))
+        length = _WEIGHTS[some].reshape(-1, *[1] * ends.ndim) * half * np.exp(y)
+        if not law.log_time:
+            y, length = first + unit * np.expm1(y), unit * length
         log_survivor = spent - law.cumulative_hazard(y, eta)
-        length = _WEIGHTS[some].reshape(-1, *[1] * ends.ndim) * half * np.exp(law.log_time * y)
         lived += (np.exp(log_survivor) * length).sum(axis=(0, 1))
         lost -= (np.expm1(log_survivor) * length).sum(axis=(0, 1))
     return np.asarray(lived), np.asarray(lost)

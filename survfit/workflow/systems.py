@@ -285,8 +285,9 @@ class System(Predictions):
         ranked = self.importance()
         for name in ranked.index[: MOST_GROUPS - 1]:
             part = System(0, [self._parts[self._names.index(name)]])
-            values = getattr(part, f"predict_{kind}")(None, times)["estimate"].to_numpy()
-            lines.append(curves.Curve(name, times, values))
+            own = times[times >= 0] if part._life.distribution.positive else times
+            values = getattr(part, f"predict_{kind}")(None, own)["estimate"].to_numpy()
+            lines.append(curves.Curve(name, own, values))
         title = bands.titled(f"System {kind}", lines)
         labels = title, self._axis()[0], None, [ranked.attrs["note"]]
         return curves.over_time(axes(ax), lines, kind, False, *labels)

@@ -245,3 +245,37 @@ def test_all_the_failures_to_come_are_those_of_the_weak_survivors():
     assert found["estimate"].iloc[1] == pytest.approx(80 * weak)
     assert (found.iloc[1] >= found.iloc[0]).all()
     assert ONE.forecast(np.inf, age=5, count=7).iloc[0].tolist() == [np.inf, 7, 7, 7, 7]
+
+
+@pytest.mark.parametrize("ratio", [8, 1e4])
+def test_a_replacement_ages_limits_are_its_extremes_over_the_likelihood_region(ratio):
+    """Given the shape, the age is proportional to the scale, whose range is in Lambert's W."""
+    hours = 100 * np.random.default_rng(3).weibull(3.5, 15)
+    k = np.geomspace(1.2, 12, 4000)
+    total = (hours ** k[:, None]).sum(axis=1)
+    profile = 15 * np.log(k / total) + k * np.log(hours).sum()
+    spare = profile - profile.max() + CUTOFF / 2
+    k, total, spare = k[spare > 0], total[spare > 0], spare[spare > 0]
+
+    def condition(age):
+        served = special.gamma(1 + 1 / k) * special.gammainc(1 / k, age**k)
+        return k * age ** (k - 1) * served + np.expm1(-(age**k)) - 1 / (ratio - 1)
+
+    ages = optimize.newton(condition, ((k - 1) * (ratio - 1)) ** (-1 / k), tol=1e-12)
+    low, high = (
+        ages * (-total / 15 / special.lambertw(-np.exp(-1 - spare / 15), branch).real) ** (1 / k)
+        for branch in (-1, 0)
+    )
+    found = sf.WeibullAFT().fit(None, hours).replacement_age(cost_ratio=ratio, method="profile")
+    assert ends(found) == pytest.approx([low.min(), high.max()], rel=1e-3)
+
+
+def test_a_function_that_mixes_its_elements_is_refused():
+    with pytest.raises(sf.DataError, match="element"):
+        ONE.confint({"f": lambda p: p["scale"] * np.mean(p["shape"])})
+
+
+def test_a_function_that_is_a_tail_probability_has_the_predictions_limits():
+    found = ONE.confint({"F": lambda p: -np.expm1(-((1 / p["scale"]) ** p["shape"]))})
+    own = ONE.predict_survival(t=1, level=0.95)
+    assert ends(found) == pytest.approx(1 - ends(own)[::-1], rel=0.01)

@@ -242,3 +242,56 @@ def test_what_rests_on_a_maximum_is_refused(call):
 def test_a_prior_that_cannot_be_used_is_refused(options, words):
     with pytest.raises(sf.DataError, match=words):
         sf.WeibullAFT(**options).fit(None, LIVES)
+
+
+OVEN = {"hours": [410, 620, 700, 850, 900], "celsius": [150] * 5}
+
+
+@pytest.mark.parametrize(
+    "law", [stats.cauchy(0.7, 0.05), stats.laplace(0.7, 0.05), stats.triang(0.3, 0.5, 0.4)]
+)
+def test_what_the_data_say_nothing_of_keeps_its_prior_whatever_its_tails_or_corners(law):
+    model = sf.WeibullAFT("hours ~ arrhenius(celsius)", prior={"arrhenius(celsius)": law}).fit(OVEN)
+    assert law.cdf(numbers(model.confint("arrhenius(celsius)"))) == pytest.approx(SHARES, abs=2e-3)
+
+
+@pytest.mark.parametrize("law", [stats.t(3, 0, 2.5), stats.norm(0, 100), stats.uniform(-10, 20)])
+def test_a_level_with_no_failures_has_the_posterior_of_a_grid(law):
+    hours = np.r_[30, 45, 55, 70, 80, 95, [100] * 14]
+    data = {"hours": hours, "failed": hours < 100, "x": np.repeat([0, 1], 10)}
+    model = sf.WeibullAFT("Surv(hours, failed) ~ x", prior={"x": law}).fit(data)
+    b, k = law.ppf((np.arange(3000) + 0.5) / 3000)[:, None], np.geomspace(0.02, 12, 300)
+    first = special.logsumexp(k[:, None] * np.log(hours[:10]), axis=1)
+    total = np.logaddexp(first, np.log(10) + k * (np.log(100) - b))
+    joint = 5 * np.log(k) + k * np.log(hours[:6]).sum() - 6 * total
+    wanted = grid_quantiles(b[:, 0], special.logsumexp(joint, axis=1))
+    assert numbers(model.confint("x")) == pytest.approx(wanted, rel=0.02)
+
+
+def test_a_margin_that_stays_level_is_improper():
+    one = sf.Surv([55, 100], [1, 0], count=[1, 9])
+    with pytest.raises(sf.DataError, match=r"improper.*'threshold'"):
+        sf.WeibullAFT(threshold=True, prior={"shape": (1.9, 2.1)}).fit(None, one)
+    lots = {"hours": [95, 120, 108, 210, 180, 240], "lot": [*"aaabbb"]}
+    with pytest.raises(sf.DataError, match=r"improper.*'sd\(lot\)'"):
+        sf.LogNormalAFT("hours ~ 1 + (1 | lot)", prior={"sigma": (0.05, 0.5)}).fit(lots)
+
+
+def test_a_conflict_names_the_prior_that_the_data_lie_outside():
+    data = sf.Surv([30, 55, 80, 100], [1, 1, 1, 0], count=[1, 1, 1, 7])
+    with pytest.warns(sf.SurvfitWarning, match="alone put 'Intercept'"):
+        sf.WeibullAFT(prior={"shape": (1.5, 3), "Intercept": stats.norm(9, 0.3)}).fit(None, data)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("law", [stats.uniform(0, 1e4), stats.gamma(0.001, scale=1000)])
+def test_a_vague_prior_is_in_no_conflict(law):
+    model = sf.WeibullAFT(prior={"shape": law}).fit(None, LIVES)
+    assert model.confint("shape")["estimate"].item() == pytest.approx(
+        stats.weibull_min.fit(LIVES, floc=0)[0], rel=0.05
+    )
+
+
+def test_what_is_refused_does_not_stop_a_notebook_from_looking_at_the_fit():
+    assert "confint" in dir(MODEL)
+    assert not hasattr(MODEL, "aic_")

@@ -202,3 +202,33 @@ def _regression():
 
 def _timed(unit):
     return sf.WeibullAFT().fit(None, sf.Surv(np.arange(1, 6).astype("m8[D]"), unit=unit))
+
+
+def test_a_part_whose_life_may_be_negative_keeps_that_chance_in_a_system():
+    normal = sf.NormalProgressive().fit(None, [-0.3, 0.2, 0.6, 0.9, 1.4, 1.8])
+    system, law = sf.series(normal, PUMP), normal.distribution()
+    assert system.predict_survival(t=0)["estimate"].item() == pytest.approx(law.sf(0))
+    assert system.predict_quantile(p=0.01)["estimate"].item() == pytest.approx(law.ppf(0.01))
+    above = integrate.quad(lambda t: law.sf(t) * PUMP.distribution().sf(t), 0, 20)[0]
+    mean = above - integrate.quad(law.cdf, -20, 0)[0]
+    assert system.predict_mean()["estimate"].item() == pytest.approx(mean, rel=1e-4)
+    assert len(system.plot_survival(level=None).lines) >= 3
+
+
+@pytest.mark.parametrize("estimator", [sf.NormalProgressive, sf.WeibullAFT])
+def test_a_part_that_lives_far_longer_leaves_a_series_as_it_was(estimator):
+    part, far = estimator().fit(None, 5 + HOURS[0] / 10), sf.WeibullAFT().fit(None, 1e7 * HOURS[0])
+    for predict in ("predict_mean", "predict"):
+        found, wanted = (np.ravel(getattr(m, predict)()) for m in (sf.series(part, far), part))
+        assert found == pytest.approx(wanted, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*mean is infinite")
+@pytest.mark.parametrize(
+    ("sigma", "mean"), [(0.6, 0.6 * np.pi / np.sin(0.6 * np.pi)), (1.2, np.inf)]
+)
+def test_a_long_tail_keeps_its_mean_beside_a_part_on_plain_time(sigma, mean):
+    long = sf.LogLogisticAFT(fixed={"sigma": sigma}).fit(None, [0.5, 1, 2])
+    brief = sf.NormalProgressive().fit(None, [1e-5, 2e-5, 3e-5])
+    found = sf.parallel(long, brief).predict_mean()["estimate"].item()
+    assert found == pytest.approx(mean, rel=1e-4)

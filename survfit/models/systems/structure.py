@@ -101,8 +101,11 @@ class Structure(Distribution):
         ends = [
             self.from_y(r.distribution, r.distribution.breaks(hazards, r.eta(theta))) for r in parts
         ]
-        usual = np.ravel(ends)[np.abs(np.ravel(ends)) < (700 if self.log_time else 1e50)]
+        own = [each[np.abs(each) < (700 if self.log_time else 1e50)] for each in ends]
+        usual = np.concatenate(own)
         self._centre = (np.median(usual), np.std(usual) or 1.0) if len(usual) else (0.0, 1.0)
+        #: The least of the parts' spreads, over that of all. Searches must be finer by as much.
+        self._finest = min([1, *(np.std(y) / self._centre[1] or 1 for y in own if len(y))])
 
     @classmethod
     def of(cls, block: Block, parts: Sequence[Distributions], theta: Array) -> Distributions:
@@ -153,8 +156,11 @@ class Structure(Distribution):
             u for law, own in zip(self.laws, self.spans, strict=True) for u in law.units(eta[own])
         ]
 
+    def quantile(self, hazard: Any, eta: Eta) -> Array:
+        return quantile_from_centre(self, hazard, eta, 1e-8 * self._finest)
+
     def breaks(self, hazard: Any, eta: Eta) -> Array:
-        return quantile_from_centre(self, hazard, eta, 0.05)
+        return quantile_from_centre(self, hazard, eta, 0.05 * self._finest)
 
     def centre(self, eta: Eta) -> tuple[Any, Any]:
         return self._centre
