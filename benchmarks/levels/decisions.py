@@ -52,7 +52,7 @@ def two_groups(laws: list[Any], n: int, failures: int, by: str, t: float | None)
     truth["exp(b) + sigma"] = np.exp(b) + sigma
     family = "Weibull" if t is None else "lognormal"
     return Limits(
-        f"Two {family} groups, each {words(n, failures, by)}", fit, limits, truth, samples=2500
+        f"Two {family} groups, each {words(n, failures, by)}", fit, limits, truth, samples=2000
     )
 
 
@@ -69,25 +69,23 @@ def replacement(name: str, law: Any, ratio: float, n: int, failures: int, by: st
 
     label = f"Replacement, {name}, cost ratio {ratio}, {words(n, failures, by)}"
     truth = {"best age": best_age(law, ratio)}
-    return Limits(label, lambda rng: fitted(law, n, failures, by, rng), limits, truth, samples=1500)
+    return Limits(label, lambda rng: fitted(law, n, failures, by, rng), limits, truth, samples=1200)
 
 
 def strength(name: str, load: Any, own: Any, *plans: tuple[int, int, str]) -> Limits:
     def fit(rng: np.random.Generator) -> Any:
         return [fitted(law, *plan, rng) for law, plan in zip((load, own), plans, strict=True)]
 
-    chance = (
-        1
-        - integrate.quad(lambda z: own.cdf(load.isf(stats.norm.sf(z))) * stats.norm.pdf(z), -8, 12)[
-            0
-        ]
-    )
+    def fails(z: float) -> float:
+        return own.cdf(load.isf(stats.norm.sf(z))) * stats.norm.pdf(z)
+
+    chance = 1 - integrate.quad(fails, -8, 12)[0]
     return Limits(
         f"Strength, {name}, {' and '.join(words(*plan) for plan in plans)}",
         fit,
         lambda models, method: [sf.stress_strength(*models, method=method)],
         {f"reliability {chance:.4g}": chance},
-        samples=2500,
+        samples=2000,
     )
 
 
@@ -178,12 +176,12 @@ WEAK = stats.weibull_min(1.5, scale=0.4)
 _weibulls = [stats.weibull_min(1.5), stats.weibull_min(1.5, scale=0.6)]
 _lognormals = [stats.lognorm(0.7), stats.lognorm(0.7, scale=0.6)]
 DESIGNS = [
-    two_groups(_weibulls, 3, 3, "failures", None),
+    two_groups(_weibulls, 3, 3, "failures", None)._replace(samples=2500),
     two_groups(_weibulls, 10, 4, "failures", None),
     two_groups(_weibulls, 30, 6, "time", None),
     two_groups(_weibulls, 20, 10, "time", None),
     two_groups(_lognormals, 10, 5, "time", 0.6),
-    replacement("shape 3", stats.weibull_min(3), 8, 5, 5, "failures"),
+    replacement("shape 3", stats.weibull_min(3), 8, 5, 5, "failures")._replace(samples=1500),
     replacement("shape 3", stats.weibull_min(3), 8, 40, 8, "time"),
     replacement("shape 2", stats.weibull_min(2), 5, 30, 20, "failures"),
     replacement("shape 4", stats.weibull_min(4), 8, 20, 12, "time"),

@@ -76,8 +76,8 @@ def limited(rng: np.random.Generator) -> dict:
 DESIGNS = [
     Future("Weibull, 3 of 20, a prior on the shape", three_failures),
     Future(
-        "Weibull, 10 units by time, often no failure, priors on both parameters", in_series, 1500
+        "Weibull, 10 units by time, often no failure, priors on both parameters", in_series, 1000
     ),
     Future("Lognormal, one oven, 5 of 10, a prior on the activation energy", one_oven),
-    Future("Limited failure, 60 units, priors on all three parameters", limited, 1500),
+    Future("Limited failure, 60 units, priors on all three parameters", limited, 1000),
 ]

@@ -28,7 +28,7 @@ from survfit.utils.parallel import generator
 from survfit.utils.types import Array
 
 # The fewest draws; and the most, times the parameters (up to 8) and times the cost of a likelihood.
-_FEWEST, _NUMBERS, _CELLS = 2**11, 2**17, 2**23
+_FEWEST, _NUMBERS, _CELLS = 2**11, 2**18, 2**23
 # A margin is followed until the log of the mass further out has fallen by the first. It is improper
 # if that never falls by half as much, or if it stays at its peak for the second's natural units.
 _FALL, _LEVEL = 10.0, 8.0
