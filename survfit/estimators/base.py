@@ -330,8 +330,8 @@ class Estimator(CheckedKeywords, BaseEstimator, ABC):
         if inference.credible:
             return estimate, found
         # No search reaches the end of a range, as an sd of 0. It is added if the data allow it.
-        ends = [parameters.reported(np.full(len(parameters), psi)) for psi in (-1.0, 0.0)]
-        for name, below, end in zip(function.names, *ends, strict=True):
+        edges = [parameters.reported(np.full(len(parameters), psi)) for psi in (-1.0, 0.0)]
+        for name, below, end in zip(function.names, *edges, strict=True):
             if below == end and name in varying and not linear:
                 own = self._limits([name], both, False)
                 if end in (own.lower[0], own.upper[0]):

@@ -132,8 +132,8 @@ def posterior_fit(
     each = Estimand(coordinates.transform[:, None], np.positive, base=coordinates.origin[:, None])
     theta = _theta(coordinates, quantiles(draws, each, np.array([0.5]))[0])
     cov, value = draws.moments()[1], float(posterior.likelihood.values(theta[None])[0])
-    caveats = [_conflict_note(posterior, mode, thetas[0] if starts[0] else None)]
-    caveats = [*filter(None, [*caveats, rival_mode(posterior, modes, draws) and _TWO_MODES])]
+    clash = _conflict_note(posterior, mode, thetas[0] if starts[0] else None)
+    caveats = [*filter(None, [clash, _TWO_MODES if rival_mode(posterior, modes, draws) else ""])]
     for note in filter(None, [*caveats, draws.note]):
         warn(note)
     facts = {"Estimation": "posterior medians"}

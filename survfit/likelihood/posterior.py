@@ -123,13 +123,11 @@ class Posterior:
             hessian[:, :, i] *= slope[:, None]
             hessian[:, i, i] += gradient[:, i] * curvature
             gradient[:, i] *= slope
-        for i, step in self.steps.items():
-            here, *around = self._log_prior_of(i, x[:, i] + step * _OFFSETS)
+        for j, step in self.steps.items():
+            here, below, above, *far = self._log_prior_of(j, x[:, j] + step * _OFFSETS)
             value += here
-            gradient[:, i] += (around[1] - around[0]) / (2 * step * _OFFSETS[2])
-            hessian[:, i, i] += (
-                np.nan_to_num(around[2] + around[3] - 2 * here, neginf=0.0) / step**2
-            )
+            gradient[:, j] += (above - below) / (2 * step * _OFFSETS[2])
+            hessian[:, j, j] += np.nan_to_num(far[0] + far[1] - 2 * here, neginf=0.0) / step**2
         return Sums(value, gradient, hessian)
 
     def samples(self, index: Any) -> Self:
