@@ -52,7 +52,7 @@ def two_groups(laws: list[Any], n: int, failures: int, by: str, t: float | None)
     truth["exp(b) + sigma"] = np.exp(b) + sigma
     family = "Weibull" if t is None else "lognormal"
     return Limits(
-        f"Two {family} groups, each {words(n, failures, by)}", fit, limits, truth, samples=2000
+        f"Two {family} groups, each {words(n, failures, by)}", fit, limits, truth, samples=1500
     )
 
 

@@ -1,7 +1,8 @@
 """Credible limits, where the truth is drawn from the prior anew for each sample.
 
 Under proper priors on all the parameters they hold their level exactly, whatever the censoring. So
-they do with a flat prior on the location, if the test stops at a failure.
+they do with a flat prior on the location, if the test stops at a failure. The one oven has a flat
+prior on log sigma too, whose true value is not drawn, so its level is not exact.
 """
 
 import numpy as np
