@@ -60,7 +60,7 @@ def best_age(law: Any, ratio: float) -> float:
     ages = law.ppf(np.linspace(0, 1 - 1e-9, 200_001))
     served = integrate.cumulative_trapezoid(law.sf(ages), ages)
     costs = (1 + (ratio - 1) * law.cdf(ages[1:])) / served
-    return ages[1 + costs.argmin()] if costs.min() < ratio / law.mean() * (1 - 1e-6) else np.inf
+    return ages[1 + costs.argmin()] if costs.min() < costs[-1] * (1 - 1e-6) else np.inf
 
 
 def replacement(name: str, law: Any, ratio: float, n: int, failures: int, by: str) -> Limits:
